@@ -1,0 +1,1 @@
+"""Markov models of particle clustering on a ring."""

@@ -1,0 +1,1 @@
+"""Figures. Every function takes ``ax=None`` and returns the axes."""
