@@ -1,0 +1,62 @@
+"""Random increments: one xoshiro128+ generator per lane, shaped to a Gaussian's moments."""
+
+from typing import Any
+
+import numpy as np
+
+from clusterdyn.kernels.compile import inline, kernel
+from clusterdyn.kernels.lanes import convert, fma, load, store
+
+# For u uniform on [-1, 1], LINEAR * u + CUBIC * u**3 has variance 1 and fourth moment 3.
+# Its odd moments vanish, so it shares five moments with a standard Gaussian.
+LINEAR, CUBIC = 0.6078461066452691, 1.7685692221058258
+_TO_UNIT = 2.0**-31
+
+
+@inline
+def rotate(word: Any, places: int) -> Any:
+    return (word << places) | (word >> (32 - places))
+
+
+@inline
+def open_streams(state: np.ndarray) -> Any:
+    return load(state, 0), load(state, 1), load(state, 2), load(state, 3)
+
+
+@inline
+def close_streams(state: np.ndarray, streams: Any) -> None:
+    store(state, 0, streams[0])
+    store(state, 1, streams[1])
+    store(state, 2, streams[2])
+    store(state, 3, streams[3])
+
+
+@inline
+def next_word(streams: Any) -> Any:
+    """One step of Blackman and Vigna's xoshiro128+: 32 random bits, and the new state."""
+    a, b, c, d = streams
+    mixed_c, mixed_d = c ^ a, d ^ b
+    return a + d, (a ^ mixed_d, b ^ mixed_c, mixed_c ^ (b << 9), rotate(mixed_d, 11))
+
+
+@inline
+def draw(streams: Any, gaussians: Any, index: int, scale: float, like: np.ndarray) -> Any:
+    """An increment of standard deviation ``scale``, and the streams' new state.
+
+    It is row ``index`` of ``gaussians`` if those are given; Numba compiles the other branch away.
+    """
+    if gaussians is not None:
+        return load(gaussians, index) * scale, streams
+    word, streams = next_word(streams)
+    u = convert(word, like) * _TO_UNIT
+    return u * fma(u * u, CUBIC * scale, LINEAR * scale), streams
+
+
+@kernel
+def fill(state: np.ndarray, increments: np.ndarray) -> None:
+    """Write out the increments that the simulators would draw, for inspection."""
+    streams = open_streams(state)
+    for row in range(len(increments)):
+        increment, streams = draw(streams, None, row, 1.0, increments)
+        store(increments, row, increment)
+    close_streams(state, streams)

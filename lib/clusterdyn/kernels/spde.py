@@ -1,0 +1,81 @@
+"""Euler-Maruyama steps of the Dean-Kawasaki equation, one trajectory per lane.
+
+The density is in units of its mean, and fluxes are scaled to the change that they make in a step.
+"""
+
+from typing import Any
+
+import numpy as np
+
+from clusterdyn.kernels.compile import inline, kernel
+from clusterdyn.kernels.convolution import by_moments, by_recursion, by_summation
+from clusterdyn.kernels.lanes import fma, load, maximum, sqrt, store
+from clusterdyn.kernels.noise import close_streams, draw, open_streams
+
+
+@inline
+def _cell_flux(here: Any, pull: Any, increment: Any) -> Any:
+    """Drift plus noise. Only the square root sees a clipped density; the state is never clipped."""
+    return fma(sqrt(maximum(here, 0)), increment, here * pull)
+
+
+@inline
+def _face_flux(left: Any, right: Any, flux_left: Any, flux_right: Any, scheme: Any) -> Any:
+    """What passes between two cells, plus an offset that cancels between a cell's two faces.
+
+    The offset is so large that the sum is rounded to a multiple of a fixed quantum. The density
+    is such a multiple too, so the update is exact and float32 conserves mass to the last bit.
+    """
+    diffusion, _, offset = scheme
+    return fma(right - left, diffusion, flux_left + flux_right) + offset
+
+
+@inline
+def _step(
+    density: np.ndarray, pull: np.ndarray, scheme: Any, streams: Any, gaussians: Any, row: int
+) -> Any:
+    """Update every cell in one sweep, with the neighbours' values kept in registers."""
+    last = len(density) - 1
+    first_cell = here = load(density, 0)
+    increment, streams = draw(streams, gaussians, row, scheme[1], density)
+    first_flux = flux = _cell_flux(here, load(pull, 0), increment)
+    first_face = face = here
+    for i in range(last):
+        ahead = load(density, i + 1)
+        increment, streams = draw(streams, gaussians, row + i + 1, scheme[1], density)
+        flux_ahead = _cell_flux(ahead, load(pull, i + 1), increment)
+        face_ahead = _face_flux(here, ahead, flux, flux_ahead, scheme)
+        if i == 0:
+            first_face = face_ahead
+        else:
+            store(density, i, here + (face_ahead - face))
+        here, flux, face = ahead, flux_ahead, face_ahead
+    seam = _face_flux(here, first_cell, flux, first_flux, scheme)
+    store(density, last, here + (seam - face))
+    store(density, 0, first_cell + (first_face - seam))
+    return streams
+
+
+@kernel
+def advance(
+    density: np.ndarray,
+    pull: np.ndarray,
+    waves: Any,
+    exponentials: Any,
+    table: Any,
+    scheme: Any,
+    state: np.ndarray,
+    gaussians: Any,
+    n_steps: int,
+) -> None:
+    """Take ``n_steps`` in place. Exactly one form of the force is given; the others are None."""
+    streams = open_streams(state)
+    for step in range(n_steps):
+        if waves is not None:
+            by_moments(density, waves, pull)
+        if exponentials is not None:
+            by_recursion(density, exponentials, pull)
+        if table is not None:
+            by_summation(density, table, pull)
+        streams = _step(density, pull, scheme, streams, gaussians, step * len(density))
+    close_streams(state, streams)
