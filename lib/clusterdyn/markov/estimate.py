@@ -1,0 +1,121 @@
+"""From counts to a Markov model.
+
+deeptime's estimators keep one strongly connected set. Clusters merge and do not part, so
+that would discard the very states whose lifetime is asked for.
+"""
+
+import numpy as np
+from numpy.typing import NDArray
+
+from clusterdyn import checks
+from clusterdyn.kernels.reversible import reversible_matrix
+from clusterdyn.markov.counts import count_transitions
+from clusterdyn.markov.labels import Labels
+from clusterdyn.markov.linear import closed_classes, with_returns
+from clusterdyn.markov.model import Convergence, MarkovModel
+from clusterdyn.markov.results import listing, warn
+from clusterdyn.markov.states import StateSpace
+
+TOLERANCE = 1e-9
+MAX_ITERATIONS = 10_000_000
+
+
+def estimate_markov_model(
+    labels: Labels,
+    lag: int = 1,
+    interval: float = 1.0,
+    reversible: bool = True,
+    *,
+    missing: int | None = None,
+    tolerance: float = TOLERANCE,
+    max_iterations: int = MAX_ITERATIONS,
+) -> MarkovModel:
+    """Estimate a Markov model by maximum likelihood, keeping transient and absorbing states.
+
+    A state that is entered but never starts a pair returns to where it came from. A state
+    that is in no pair at all is left out. Both come with a warning.
+
+    Parameters
+    ----------
+    labels : list of integer arrays, 2-D array, or one sequence
+        The state of every frame. Any integer is a label, and lengths may differ.
+    lag : int
+        The model's step, in frames.
+    interval : float
+        The time between frames. The model's ``lag_time`` is ``lag * interval``.
+    reversible : bool
+        Impose detailed balance by the fixed-point iteration of Trendelkamp-Schroer et al.,
+        J. Chem. Phys. 143, 174101 (2015). Otherwise normalise the rows of the counts (Ulam).
+    missing : int, optional
+        A label that marks absent frames. No pair starts at, ends at or spans one.
+    tolerance : float
+        The iteration stops when a step changes the matrix by less, in the Frobenius norm.
+    max_iterations : int
+        It stops here at the latest, with a warning.
+
+    Returns
+    -------
+    MarkovModel
+
+    Examples
+    --------
+    >>> model = estimate_markov_model([[4, 4, 1, 1], [4, 1, 1]], reversible=False)
+    >>> round(model.mfpt(4, 1, weights="visits"), 6)
+    1.5
+    """
+    lag_time = checks.integer("lag", lag) * checks.positive("interval", interval)
+    counts = count_transitions(labels, lag, missing=missing)
+    return model_from_counts(
+        counts.matrix, counts.states, lag_time, reversible, tolerance, max_iterations
+    )
+
+
+def model_from_counts(
+    counts: NDArray,
+    states: NDArray,
+    lag_time: float,
+    reversible: bool,
+    tolerance: float = TOLERANCE,
+    max_iterations: int = MAX_ITERATIONS,
+    known: NDArray | None = None,
+) -> MarkovModel:
+    """The model of a count matrix. Its methods pass over ``known`` states that it lacks."""
+    tolerance = checks.positive("tolerance", tolerance)
+    max_iterations = checks.integer("max_iterations", max_iterations)
+    if not isinstance(reversible, bool | np.bool_):
+        raise TypeError(f"reversible must be True or False, got {reversible!r}")
+    paired = counts.any(axis=0) | counts.any(axis=1)
+    if not paired.all():
+        warn(f"the states {listing(states[~paired])} are in no pair at this lag and are left out")
+    counts, states = counts[np.ix_(paired, paired)], states[paired]
+    _report_gaps(counts, states)
+
+    convergence = None
+    if reversible:
+        matrix, steps, change = reversible_matrix(counts.astype(float), tolerance, max_iterations)
+        convergence = Convergence(change < tolerance, steps, change, tolerance)
+        if not convergence.converged:
+            warn(f"the reversible estimator has {convergence}; raise max_iterations or tolerance")
+    else:
+        completed = with_returns(counts)
+        matrix = completed / completed.sum(axis=1, keepdims=True)
+    model = MarkovModel(matrix, lag_time, states=states, counts=counts, convergence=convergence)
+    model._space = StateSpace(states, known)
+    return model
+
+
+def _report_gaps(counts: NDArray, states: NDArray) -> None:
+    dead_ends = ~counts.any(axis=1)
+    if dead_ends.any():
+        warn(
+            f"the states {listing(states[dead_ends])} are seen only in last frames, with no "
+            "outgoing count; in the model they return to where they came from"
+        )
+    closed = sorted(closed_classes(with_returns(counts)), key=lambda rows: counts[rows].sum())
+    if len(closed) > 1:
+        warn(
+            f"the data never leave {len(closed)} separate groups of states (the least visited is "
+            f"{listing(states[closed[0]])}, with {counts[closed[0]].sum():g} counts), so they do "
+            "not determine the slowest timescale or the stationary distribution; "
+            "use fewer states or longer trajectories"
+        )
