@@ -17,6 +17,11 @@ from clusterdyn import checks
 _POLL_SECONDS = 0.2
 
 
+def split(n_rows: int, size: int) -> list[range]:
+    """Consecutive ranges of at most ``size`` that cover ``range(n_rows)``."""
+    return [range(first, min(first + size, n_rows)) for first in range(0, n_rows, size)]
+
+
 @dataclass
 class Monitor:
     """A chunk's line to its caller. Reporting is also where a cancelled chunk stops."""

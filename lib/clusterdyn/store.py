@@ -19,16 +19,12 @@ import xarray as xr
 from numpy.typing import NDArray
 
 from clusterdyn import checks
+from clusterdyn.parallel import split
 
 FORMAT_VERSION = 1
 _INFORMATION_ONLY = {"clusterdyn_version"}
 
 Receive = Callable[[range, NDArray[Any]], None]
-
-
-def split(n_rows: int, size: int) -> list[range]:
-    """Consecutive ranges of at most ``size`` that cover ``range(n_rows)``."""
-    return [range(first, min(first + size, n_rows)) for first in range(0, n_rows, size)]
 
 
 def collect(

@@ -222,3 +222,9 @@ def bits(_: Any, mask: Any) -> Any:
 def lowest_bit(_: Any, number: Any) -> Any:
     """Position of an integer's lowest set bit."""
     return types.int64(types.int64), lambda c, b, s, v: b.cttz(v[0], cgutils.false_bit)
+
+
+@intrinsic
+def first_lane(_: Any, value: Any) -> Any:
+    """The number in lane 0."""
+    return value.dtype(value), lambda c, b, s, v: b.extract_element(v[0], cgutils.int32_t(0))

@@ -1,0 +1,88 @@
+"""Profiles checked and laid out for the Wasserstein kernel."""
+
+from typing import NamedTuple
+
+import numpy as np
+from numpy.typing import NDArray
+
+from clusterdyn.kernels import wasserstein as kernel
+from clusterdyn.kernels.lanes import aligned, aligned_zeros
+from clusterdyn.kernels.wasserstein import N_ARCS, WORD
+
+MASS_TOLERANCE = 1e-2
+LARGEST_NEGATIVE_MASS = 0.5
+
+
+def check_densities(name: str, profiles: NDArray[np.floating], length: float) -> None:
+    """Refuse profiles (..., x) that lack mass 1 or are largely negative. Absent frames pass."""
+    mass = profiles.mean(axis=-1, dtype=np.float64) * length
+    negative = np.maximum(-profiles, 0).mean(axis=-1, dtype=np.float64) * length
+    bad = (np.abs(mass - 1) > MASS_TOLERANCE) | (negative > LARGEST_NEGATIVE_MASS)
+    if bad.any():
+        place = np.unravel_index(bad.argmax(), bad.shape)
+        signed = negative[place] > LARGEST_NEGATIVE_MASS * max(mass[place], 0)
+        remedy = "" if signed else "divide each profile by its sum times the cell width, or "
+        raise ValueError(
+            f"{name}[{', '.join(map(str, place))}] is no density: its mass is {mass[place]:.3g} "
+            f"and its negative part {negative[place]:.3g}. The Wasserstein distance needs mass 1 "
+            f'and at most a small negative part; {remedy}use metric="l2"'
+        )
+
+
+class _Prepared(NamedTuple):
+    cdf: NDArray[np.float32]
+    cdf_twice: NDArray[np.float32]
+    integral: NDArray[np.float32]
+    running_means: NDArray[np.float32]
+    arc_means: NDArray[np.float32]
+    magnitude: NDArray[np.float32]
+    sharpness: NDArray[np.float64]
+
+
+class WassersteinReference:
+    """A set of densities, prepared once for measuring distances to it."""
+
+    cost_per_pair = 16
+
+    def __init__(self, profiles: NDArray[np.floating], length: float) -> None:
+        self.n_profiles, self.n_cells = profiles.shape
+        self.length = length
+        self.padded = -(-self.n_cells // WORD) * WORD
+        self.prepared = self._prepare(profiles)
+
+    def _prepare(self, profiles: NDArray[np.floating]) -> _Prepared:
+        n, width = self.n_cells, max(self.n_cells // N_ARCS, 1)
+        masses = profiles / profiles.sum(axis=1, keepdims=True, dtype=np.float64)
+        # The coarse bound is tightest if an arc ends at the largest cluster.
+        peaks = (masses + np.roll(masses, 1, axis=1)).argmax(axis=1)
+        masses = np.take_along_axis(masses, (peaks[:, None] + np.arange(n)) % n, axis=1)
+        cdf = (masses - 1 / n).cumsum(axis=1)
+        cdf -= cdf.mean(axis=1, keepdims=True)
+        integral = cdf.cumsum(axis=1) - cdf
+        integral -= integral.mean(axis=1, keepdims=True)
+        means = (np.roll(integral, -width, axis=1) - integral) / width
+
+        def repeated(values: NDArray[np.float64], cells: NDArray[np.int64]) -> NDArray[np.float32]:
+            return aligned(np.take(values, cells % n, axis=1), np.float32)
+
+        twice = np.arange(2 * self.padded)
+        once = repeated(cdf, twice[: self.padded])
+        once[:, n:] = np.nan
+        return _Prepared(
+            cdf=once,
+            cdf_twice=repeated(cdf, twice),
+            integral=repeated(integral, twice),
+            running_means=repeated(means, twice),
+            arc_means=repeated(means, np.arange(N_ARCS) * width),
+            magnitude=np.abs(integral).max(axis=1).astype(np.float32),
+            sharpness=cdf.std(axis=1),
+        )
+
+    def distances_from(self, profiles: NDArray[np.floating]) -> NDArray[np.float64]:
+        gaps, bounds, padding = aligned_zeros((3, self.padded), np.float32)
+        padding[self.n_cells :] = np.inf
+        changes = np.empty(2 * self.n_cells, np.int64), np.empty(2 * self.n_cells, np.float32)
+        costs = np.empty((len(profiles), self.n_profiles))
+        scratch = gaps, bounds, padding, changes
+        kernel.all_pairs(self._prepare(profiles), self.prepared, self.n_cells, scratch, costs)
+        return costs * (self.length / self.n_cells)

@@ -1,0 +1,142 @@
+"""The L² distance, minimised over all shifts.
+
+A float32 FFT, sixteen pairs side by side, finds the shifts whose cross-correlation is the largest
+to within its rounding error. The distance there is then summed directly, because taking it from
+the correlation would cancel most of its digits.
+"""
+
+from typing import Any
+
+import numpy as np
+
+from clusterdyn.kernels.compile import inline, kernel
+from clusterdyn.kernels.lanes import WIDTH, fma, load, maximum, minimum, repeat, store, total, where
+
+_ROUNDING = np.float32(2e-6)  # of a correlation of two unit vectors, with room to spare
+
+
+@inline
+def _get(work: np.ndarray, k: int) -> Any:
+    """Complex number k: its real and imaginary parts are neighbouring rows."""
+    return load(work, 2 * k), load(work, 2 * k + 1)
+
+
+@inline
+def _put(work: np.ndarray, k: int, z: Any) -> None:
+    store(work, 2 * k, z[0])
+    store(work, 2 * k + 1, z[1])
+
+
+@inline
+def _times(z: Any, factor: Any) -> Any:
+    real, imag = factor.real, factor.imag
+    return fma(z[0], real, z[1] * -imag), fma(z[0], imag, z[1] * real)
+
+
+@inline
+def _sum_and_difference(y: Any, z: Any) -> Any:
+    return (y[0] + z[0], y[1] + z[1]), (y[0] - z[0], y[1] - z[1])
+
+
+@inline
+def _butterfly(a: Any, b: Any, c: Any, d: Any) -> Any:
+    """The inverse transform of four numbers, in bit-reversed order."""
+    (even, odd), (even_2, odd_2) = _sum_and_difference(a, c), _sum_and_difference(b, d)
+    turned = (odd[0] - odd_2[1], odd[1] + odd_2[0]), (odd[0] + odd_2[1], odd[1] - odd_2[0])
+    return _sum_and_difference(even, even_2) + turned
+
+
+@inline
+def _put_twiddled(work: np.ndarray, k: int, step: int, z: Any, twiddles: Any) -> None:
+    _put(work, k, z[0])
+    _put(work, k + step, _times(z[1], twiddles[1]))
+    _put(work, k + 2 * step, _times(z[2], twiddles[0]))
+    _put(work, k + 3 * step, _times(z[3], twiddles[2]))
+
+
+@inline
+def _correlate(row: np.ndarray, block: np.ndarray, roots: np.ndarray, work: np.ndarray) -> None:
+    """Inverse FFT of ``row * block`` in radix 4; the result is left in bit-reversed order."""
+    size = len(roots)
+    step = size // 4
+    for k in range(step):
+        a, b = _times(_get(block, k), row[k]), _times(_get(block, k + step), row[k + step])
+        c = _times(_get(block, k + 2 * step), row[k + 2 * step])
+        d = _times(_get(block, k + 3 * step), row[k + 3 * step])
+        _put_twiddled(work, k, step, _butterfly(a, b, c, d), (roots[k], roots[2 * k], roots[3 * k]))
+    stride = 1
+    while step >= 8:
+        step, stride = step // 4, stride * 4
+        for j in range(step):
+            twiddles = roots[j * stride], roots[2 * j * stride], roots[3 * j * stride]
+            for group in range(stride):
+                k = j + group * 4 * step
+                a, b = _get(work, k), _get(work, k + step)
+                c, d = _get(work, k + 2 * step), _get(work, k + 3 * step)
+                _put_twiddled(work, k, step, _butterfly(a, b, c, d), twiddles)
+    if step == 4:
+        for k in range(0, size, 4):
+            z = _butterfly(_get(work, k), _get(work, k + 1), _get(work, k + 2), _get(work, k + 3))
+            _put(work, k, z[0])
+            _put(work, k + 1, z[1])
+            _put(work, k + 2, z[2])
+            _put(work, k + 3, z[3])
+    else:
+        for k in range(0, size, 2):
+            y, z = _sum_and_difference(_get(work, k), _get(work, k + 1))
+            _put(work, k, y)
+            _put(work, k + 1, z)
+
+
+@inline
+def _rank(leaders: Any, value: Any, shift: Any) -> Any:
+    top, second, place = leaders
+    return maximum(value, top), maximum(second, minimum(value, top)), where(value > top, shift, place)
+
+
+@inline
+def _find_leaders(work: np.ndarray, slots: np.ndarray, leaders: np.ndarray) -> None:
+    """For the real and the imaginary parts: the two largest correlations, and the first's shift."""
+    real = imag = repeat(-np.inf, work), repeat(-np.inf, work), repeat(0, work)
+    shift = repeat(0, work)
+    for slot in slots:
+        z = _get(work, slot)
+        real, imag = _rank(real, z[0], shift), _rank(imag, z[1], shift)
+        shift = shift + 1
+    for k in range(3):
+        store(leaders, k, real[k])
+        store(leaders, 3 + k, imag[k])
+
+
+@inline
+def _squared_distance(a: np.ndarray, b: np.ndarray, shift: int, inside: np.ndarray) -> Any:
+    one = two = repeat(0, a)
+    for i in range(0, len(inside), 2 * WIDTH):
+        first = (load(a, i + shift) - load(b, i)) * load(inside, i)
+        second = (load(a, i + shift + WIDTH) - load(b, i + WIDTH)) * load(inside, i + WIDTH)
+        one, two = fma(first, first, one), fma(second, second, two)
+    return total(one + two)
+
+
+@kernel
+def all_pairs(a: Any, b: Any, plan: Any, scratch: Any, out: np.ndarray) -> None:
+    """``out[i, j]`` is the least sum of squares. Two rows of ``a`` share one complex transform."""
+    roots, slots, inside = plan
+    work, leaders = scratch
+    n_rows, n_columns = out.shape
+    for first in range(0, n_columns, WIDTH):
+        for pair in range(0, n_rows, 2):
+            _correlate(a.spectra[pair // 2], b.spectra[first // WIDTH], roots, work)
+            _find_leaders(work, slots, leaders)
+            for part in range(min(2, n_rows - pair)):
+                row = a.values[pair + part]
+                for lane in range(min(WIDTH, n_columns - first)):
+                    column = b.values[first + lane]
+                    least = _squared_distance(row, column, int(leaders[3 * part + 2, lane]), inside)
+                    tied = leaders[3 * part, lane] - _ROUNDING
+                    either_flat = a.flat[pair + part] or b.flat[first + lane]
+                    if leaders[3 * part + 1, lane] > tied and not either_flat:
+                        for shift in range(len(slots)):
+                            if work[2 * slots[shift] + part, lane] > tied:
+                                least = min(least, _squared_distance(row, column, shift, inside))
+                    out[pair + part, first + lane] = least
