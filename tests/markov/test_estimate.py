@@ -9,6 +9,7 @@ pytestmark = pytest.mark.filterwarnings("error::clusterdyn.checks.ClusterdynWarn
 MERGING = MarkovModel([[0.8, 0.2, 0], [0, 0.9, 0.1], [0, 0, 1]], states=[4, 2, 1])
 
 
+@pytest.mark.filterwarnings("ignore:Using eigenvalues with non-zero imaginary part")
 @pytest.mark.parametrize("balanced", [True, False])
 def test_agrees_with_deeptime_on_connected_counts(balanced):
     from deeptime.markov.msm import MaximumLikelihoodMSM

@@ -17,7 +17,7 @@ from clusterdyn.markov.results import listing, warn
 from clusterdyn.markov.states import StateSpace
 
 TOLERANCE = 1e-9
-MAX_ITERATIONS = 10_000_000
+MAX_ITERATIONS = 50_000_000
 
 
 def estimate_markov_model(

@@ -1,0 +1,49 @@
+"""Error bars for a Markov model, and tests of it against the data."""
+
+from clusterdyn.validation.forecasts import (
+    AlarmStatistics,
+    Calibration,
+    alarm_statistics,
+    calibration,
+)
+from clusterdyn.validation.interval import Interval
+from clusterdyn.validation.markovianity import (
+    ChapmanKolmogorov,
+    ImpliedTimescales,
+    chapman_kolmogorov,
+    implied_timescales,
+)
+from clusterdyn.validation.passages import (
+    PassageTimes,
+    ReactivePaths,
+    count_reactive_paths,
+    first_passage_times,
+)
+from clusterdyn.validation.resampling import bootstrap
+from clusterdyn.validation.survival import (
+    SurvivalCurve,
+    kaplan_meier,
+    predicted_survival,
+    tail_time,
+)
+
+__all__ = [
+    "AlarmStatistics",
+    "Calibration",
+    "ChapmanKolmogorov",
+    "ImpliedTimescales",
+    "Interval",
+    "PassageTimes",
+    "ReactivePaths",
+    "SurvivalCurve",
+    "alarm_statistics",
+    "bootstrap",
+    "calibration",
+    "chapman_kolmogorov",
+    "count_reactive_paths",
+    "first_passage_times",
+    "implied_timescales",
+    "kaplan_meier",
+    "predicted_survival",
+    "tail_time",
+]

@@ -1,0 +1,172 @@
+"""The bootstrap over whole trajectories.
+
+``scipy.stats.bootstrap`` has no notion of a resample that fails, of named results or of threads.
+"""
+
+import numbers
+from collections.abc import Callable, Mapping
+from concurrent.futures import ThreadPoolExecutor
+from typing import Any, TypeVar
+
+import numba
+import numpy as np
+from numpy.typing import NDArray
+from threadpoolctl import threadpool_limits
+
+from clusterdyn import checks
+from clusterdyn.markov.counts import TransitionCounts, tally
+from clusterdyn.markov.estimate import TOLERANCE, model_from_counts
+from clusterdyn.markov.labels import Frames, Labels
+from clusterdyn.markov.model import MarkovModel
+from clusterdyn.markov.results import quiet, warn
+from clusterdyn.validation.interval import Interval, check_confidence, percentile_band
+
+_FEWEST_TRAJECTORIES = 5
+_N_BLOCKS = 30
+# What a resample that lacks some transitions can cause. Anything else is a fault, and is raised.
+_FAILURES = (ValueError, ArithmeticError, LookupError)
+
+T = TypeVar("T")
+
+
+class Resampler:
+    """Draws trajectories with replacement, or contiguous blocks when there are too few."""
+
+    def __init__(self, labels: Labels, missing: int | None, lag: int) -> None:
+        self.frames = Frames.read(labels, missing)
+        self._group, self._n_groups = self.frames.trajectory, len(self.frames.lengths)
+        self.method = f"resampling {self._n_groups:,} trajectories"
+        starts = self.frames.pair_starts(lag)
+        if len(starts) and len(np.unique(self._group[starts])) < _FEWEST_TRAJECTORIES:
+            # A pair belongs to the block of its first frame, so cutting loses none.
+            size = max(-(-len(starts) // _N_BLOCKS), 2 * lag)
+            self._group = np.searchsorted(starts[size::size], np.arange(len(self._group)), "right")
+            self._n_groups = int(self._group[-1]) + 1
+            self.method = f"resampling {self._n_groups} blocks of {size:,} frames"
+
+    def counts(self, lag: int) -> TransitionCounts:
+        """The counts of each trajectory or block."""
+        return tally(self.frames, lag, self._group, self._n_groups)
+
+    def map(
+        self,
+        function: Callable[[NDArray], T],
+        n_resamples: int,
+        seed: int,
+        n_threads: int | None = None,
+    ) -> list[T]:
+        """Call ``function`` with the weights of each resample, which depend on the seed alone."""
+        seed, n = checks.integer("seed", seed, 0), self._n_groups
+        if n_threads is None:
+            n_threads = getattr(numba.config, "NUMBA_NUM_THREADS", 1)
+        if n_resamples and n < _FEWEST_TRAJECTORIES:
+            raise ValueError(
+                f"labels is too short to resample: it gives {n} blocks at this lag, and "
+                f"{_FEWEST_TRAJECTORIES} are needed; use more data or a shorter lag"
+            )
+
+        def draw(index: int) -> T:
+            chosen = np.random.default_rng([seed, index]).integers(n, size=n)
+            with quiet():
+                return function(np.bincount(chosen, minlength=n))
+
+        pool = ThreadPoolExecutor(checks.integer("n_threads", n_threads))
+        with threadpool_limits(1, "blas"), pool:
+            return list(pool.map(draw, range(n_resamples)))
+
+
+def bootstrap(
+    labels: Labels,
+    statistic: Callable[[MarkovModel], Any],
+    *,
+    lag: int = 1,
+    interval: float = 1.0,
+    reversible: bool = True,
+    missing: int | None = None,
+    n_resamples: int = 200,
+    confidence: float = 0.95,
+    seed: int = 0,
+    tolerance: float = TOLERANCE,
+    n_threads: int | None = None,
+) -> Any:
+    """Percentile intervals for any property of a Markov model, by resampling trajectories.
+
+    With fewer than five trajectories, contiguous blocks are resampled instead, and
+    ``Interval.method`` says so. The interval covers sampling noise only, and not the error
+    of the partition or of the Markov assumption.
+
+    Parameters
+    ----------
+    labels, lag, interval, reversible, missing, tolerance
+        As for ``estimate_markov_model``.
+    statistic : callable
+        Takes a model and returns a number or a dict of numbers. A resample may lack some states;
+        its methods then use what is left of a set. If the statistic is NaN, or raises a value,
+        lookup or arithmetic error, the resample is counted as failed.
+    n_resamples : int
+        The number of resamples.
+    confidence : float
+        The nominal coverage.
+    seed : int
+        Fixes the resamples.
+    n_threads : int, optional
+        All cores by default. The result does not depend on it.
+
+    Returns
+    -------
+    Interval, or a dict of them
+    """
+    lag, confidence = checks.integer("lag", lag), check_confidence(confidence)
+    lag_time = lag * checks.positive("interval", interval)
+    n_resamples = checks.integer("n_resamples", n_resamples, 2)
+    if not callable(statistic):
+        raise TypeError(f"statistic must be a function of a model, got {statistic!r}")
+    resampler = Resampler(labels, missing, lag)
+    counts = resampler.counts(lag)
+
+    def evaluate(matrix: NDArray) -> Any:
+        states = counts.states
+        return statistic(
+            model_from_counts(matrix, states, lag_time, reversible, tolerance, known=states)
+        )
+
+    full = evaluate(counts.matrix)
+    estimates = _named(full)
+    reasons: set[str] = set()
+
+    def resample(weights: NDArray) -> list[float]:
+        try:
+            values = _named(evaluate(counts.weighted(weights)))
+            return [values[name] for name in estimates]
+        except _FAILURES as error:
+            reasons.add(str(error))
+            return [np.nan] * len(estimates)
+
+    samples = np.array(resampler.map(resample, n_resamples, seed, n_threads))
+    failed = np.isnan(samples).sum(axis=0)
+    if failed.any():
+        warn(
+            f"{failed.max()} of {n_resamples} resamples gave no value "
+            f"({min(reasons, default='the statistic was NaN')}); the interval rests on the "
+            "others and may be too narrow"
+        )
+    low, high = (end.tolist() for end in percentile_band(samples, confidence))
+    intervals = {
+        name: Interval(
+            value, low[i], high[i], confidence, resampler.method, n_resamples, int(failed[i])
+        )
+        for i, (name, value) in enumerate(estimates.items())
+    }
+    return intervals if isinstance(full, Mapping) else intervals[""]
+
+
+def _named(result: Any) -> dict[str, float]:
+    named = {}
+    for name, value in result.items() if isinstance(result, Mapping) else [("", result)]:
+        number = value
+        if isinstance(value, np.ndarray) and value.size <= 1:  # such as model.timescales(1)
+            number = value.item() if value.size else np.nan
+        if not isinstance(number, numbers.Real):
+            raise TypeError(f"statistic must return a number or a dict of numbers, got {value!r}")
+        named[name] = float(number)
+    return named
