@@ -1,0 +1,93 @@
+"""Place a trajectory's frames on evenly spaced times, so that gaps stay gaps."""
+
+from typing import Any, NamedTuple
+
+import numpy as np
+from numpy.typing import NDArray
+
+from clusterdyn.readers.axes import Axis
+from clusterdyn.readers.options import Options
+
+ROUNDING = 0.01  # steps that differ by less than this share count as equal
+JITTER = 0.05  # up to this share they pass with a warning
+
+
+class Schedule(NamedTuple):
+    """Frame ``frames[i]`` of the file goes to time step ``slots[i]``."""
+
+    frames: NDArray[np.intp]
+    slots: NDArray[np.intp]
+    interval: float | None
+    start: float = 0.0
+    note: str | None = None
+
+
+def as_written(values: NDArray[Any]) -> NDArray[np.float64]:
+    """Doubles, with a single-precision 0.1 as 0.1 and not as 0.10000000149."""
+    return (values.astype(str) if values.dtype == np.float32 else values).astype(float)
+
+
+def tidy(value: float, error: float) -> float:
+    """The shortest decimal within ``error`` of ``value``."""
+    rounded = (float(f"{value:.{digits}g}") for digits in range(1, 18))
+    return next(number for number in rounded if abs(number - value) <= error)
+
+
+def schedule(name: str, clock: Axis, n_frames: int, options: Options) -> Schedule:
+    """Sort the frames, find their interval, and refuse steps that do not fit it."""
+    if clock.labels is None:
+        return Schedule(np.arange(n_frames), np.arange(n_frames), options.interval)
+    times = as_written(clock.labels)
+    if not np.isfinite(times).all():
+        place = clock.place(int(np.isfinite(times).argmin()))
+        raise ValueError(f"{name}, {place}: the time is missing; fill it in, or pass time=False")
+    order = np.argsort(times, kind="stable")
+    times = times[order]
+    steps = np.diff(times)
+    if not steps.size:
+        return Schedule(order, np.zeros(1, np.intp), options.interval, times[0])
+    if not steps.all():
+        i = int(steps.argmin())
+        raise ValueError(
+            f"{name}: time {times[i]:g} stands at {clock.place(order[i])} and again at "
+            f"{clock.place(order[i + 1])}; remove one, or pass trajectory= with the column that "
+            "tells runs apart, position= for a long table, or time=False to keep the file's order"
+        )
+    counts = clock.role == "frame"
+    given = None if counts else options.interval
+    typical = 1.0 if counts and steps.min() == 1 else np.quantile(steps, 0.5, method="lower")
+    step = given or steps[np.abs(steps - typical) <= 2 * JITTER * typical].mean()
+    if (times[-1] - times[0]) / step > 1e15:
+        raise ValueError(f"{name}: times up to {times[-1]:g} do not fit steps of {step:g}")
+    jumps = np.maximum(np.rint(steps / step), 1)
+    misfit = np.abs(steps / step - jumps)
+    worst = int(np.argmax(misfit > JITTER) if misfit.max() > JITTER else misfit.argmax())
+    uneven = (
+        f"{name}, {clock.place(order[worst + 1])}: uneven time steps, from {times[worst]:.10g} to "
+        f"{times[worst + 1]:.10g} where the interval is {step:g}"
+    )
+    note = None
+    if misfit.max() <= JITTER:
+        slots = np.r_[0, np.cumsum(jumps)].astype(np.intp)
+        step = given or (times[-1] - times[0]) / slots[-1]
+        error = np.abs(times - times[0] - slots * step).max() / slots[-1]
+        step = given or tidy(step, error + 1e-13 * step)
+        if misfit.max() > ROUNDING:
+            note = f"{uneven}; that is within {JITTER:.0%} and was taken as even"
+    elif options.uneven == "nearest":
+        exact = (times - times[0]) / step
+        shifts = np.abs(exact - np.rint(exact))
+        closest_first = np.argsort(shifts, kind="stable")
+        slots, kept = np.unique(np.rint(exact[closest_first]).astype(np.intp), return_index=True)
+        order = order[closest_first[kept]]
+        note = (
+            f"{name}: kept the {kept.size} of {n_frames} frames nearest to steps of {step:g}, "
+            f"moved by up to {shifts[closest_first[kept]].max() * step:.3g}"
+        )
+    else:
+        raise ValueError(
+            f"{uneven}; pass uneven='nearest' to keep the frame nearest to each step, "
+            "interval= to set the step, or time=False to ignore the file's times"
+        )
+    interval = options.interval or float(step)
+    return Schedule(order, slots, interval, times[0] * (interval / step), note)

@@ -1,0 +1,195 @@
+"""List the variables of NumPy, MATLAB, HDF5, NetCDF and Zarr files, without unpickling."""
+
+import json
+import zipfile
+from collections.abc import Iterator, Mapping
+from contextlib import ExitStack
+from dataclasses import dataclass, field
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+import xarray as xr
+from numpy.typing import NDArray
+
+from clusterdyn.readers import files
+
+_TOO_LARGE = "save fewer frames or trajectories in one file"
+_PICKLED = (
+    "holds pickled objects, which can run code and are never loaded; "
+    "save plain arrays of numbers, one for each trajectory"
+)
+_RAW: dict[str, Any] = {"decode_times": False, "decode_timedelta": False}
+
+
+@dataclass(frozen=True)
+class Variable:
+    """An array in a file, not loaded yet where the format allows."""
+
+    data: Any
+    attrs: Mapping[Any, Any] = field(default_factory=dict)
+    dims: tuple[str, ...] = ()
+
+    @property
+    def rank(self) -> int:
+        """Axes longer than 1, because MATLAB stores vectors and scalars as matrices."""
+        return sum(n > 1 for n in self.data.shape)
+
+    def load(self, name: str) -> NDArray[Any]:
+        files.check_size(name, self.data.shape, _TOO_LARGE)
+        if getattr(self.data.dtype, "hasobject", False) and isinstance(self.data, _Member):
+            raise ValueError(f"{name} {_PICKLED}")
+        with files.opening(name):
+            values = np.asarray(self.data[...])
+        return values.T if "MATLAB_class" in self.attrs else values  # stored column by column
+
+
+Variables = dict[str, Variable]
+
+
+def _open_npy(path: Path, name: str, stack: ExitStack) -> Variables:
+    with path.open("rb") as file:
+        _check_npy(name, file)
+    return {"": Variable(np.load(path, allow_pickle=False))}
+
+
+def _open_npz(path: Path, name: str, stack: ExitStack) -> Variables:
+    archive = stack.enter_context(zipfile.ZipFile(path))
+    variables = {}
+    for member in archive.namelist():
+        with archive.open(member) as file:
+            shape, dtype = _npy_header(file)
+        variables[member.removesuffix(".npy")] = Variable(_Member(archive, member, shape, dtype))
+    return variables
+
+
+@dataclass(frozen=True)
+class _Member:
+    """An array in an .npz file. NumPy itself tells a shape only by loading the array."""
+
+    archive: zipfile.ZipFile
+    member: str
+    shape: tuple[int, ...]
+    dtype: np.dtype[Any]
+
+    def __getitem__(self, _: object) -> NDArray[Any]:
+        with self.archive.open(self.member) as file:
+            return np.lib.format.read_array(file, allow_pickle=False)
+
+
+def _npy_header(file: Any) -> tuple[tuple[int, ...], np.dtype[Any]]:
+    npy = np.lib.format
+    is_old = npy.read_magic(file) == (1, 0)
+    shape, _, dtype = (npy.read_array_header_1_0 if is_old else npy.read_array_header_2_0)(file)
+    return shape, dtype
+
+
+def _check_npy(name: str, file: Any) -> None:
+    shape, dtype = _npy_header(file)
+    files.check_size(name, shape, _TOO_LARGE)
+    if dtype.hasobject:
+        raise ValueError(f"{name} {_PICKLED}")
+
+
+def _open_mat(path: Path, name: str, stack: ExitStack) -> Variables:
+    import scipy.io
+
+    def flatten(key: str, value: Any) -> Iterator[tuple[str, Variable]]:
+        if not isinstance(value, np.ndarray):
+            if scipy.sparse.issparse(value):
+                files.check_size(name, value.shape, _TOO_LARGE)
+                yield key, Variable(value.toarray())
+        elif value.dtype.names and value.size == 1:  # a struct
+            for part in value.dtype.names:
+                yield from flatten(f"{key}/{part}", value[part].item())
+        elif value.dtype.hasobject:  # a cell array, or an array of structs
+            for i, item in enumerate(value.ravel("F")):
+                yield from flatten(f"{key}/{i + 1}", np.asarray(item))
+        else:
+            yield key, Variable(value)
+
+    for _, shape, _ in scipy.io.whosmat(path):
+        files.check_size(name, shape, _TOO_LARGE)
+    content = scipy.io.loadmat(path)
+    return {k: v for key in content if key[0] != "_" for k, v in flatten(key, content[key])}
+
+
+def _open_hdf5(path: Path, name: str, stack: ExitStack) -> Variables:
+    import h5py
+
+    file = stack.enter_context(h5py.File(path))
+    if "_NCProperties" in file.attrs:
+        return _open_with_xarray(path, stack, engine="h5netcdf", phony_dims="sort")
+    variables = {}
+
+    def visit(key: str, item: Any) -> None:
+        if "pandas_type" in item.attrs:
+            raise ValueError(f"{name} is a pandas store, which holds pickles; save it as CSV")
+        if isinstance(item, h5py.Dataset) and item.shape is not None and key[0] != "#":
+            dims = tuple(d.label or (Path(d[0].name).name if len(d) else "") for d in item.dims)
+            attrs = {**file.attrs, **item.parent.attrs, **item.attrs}
+            variables[key] = Variable(item, attrs, dims)
+
+    file.visititems(visit)
+    return variables
+
+
+def _open_netcdf(path: Path, name: str, stack: ExitStack) -> Variables:
+    return from_xarray({"/": stack.enter_context(xr.open_dataset(path, engine="scipy", **_RAW))})
+
+
+def open_zarr_root(path: Path, name: str) -> Any:
+    """A store's group or array, once it is certain that reading it unpickles nothing."""
+    import zarr
+
+    for pattern in (".zarray", ".zmetadata", "zarr.json"):
+        for metadata in path.rglob(pattern):  # Zarr lets a store choose pickle as its codec
+            json.loads(metadata.read_bytes(), object_hook=lambda item: _refuse_pickle(name, item))
+    return zarr.open(path, mode="r")
+
+
+def _open_zarr(path: Path, name: str, stack: ExitStack) -> Variables:
+    import zarr
+
+    root = open_zarr_root(path, name)
+    if isinstance(root, zarr.Array):
+        dims = getattr(root.metadata, "dimension_names", None) or ()
+        return {"": Variable(root, dict(root.attrs), tuple(dim or "" for dim in dims))}
+    try:
+        return _open_with_xarray(path, stack, engine="zarr", consolidated=False)
+    except KeyError:  # no names of dimensions, so xarray did not write it
+        return {
+            key: Variable(item, {**root.attrs, **item.attrs})
+            for key, item in root.members(max_depth=None)
+            if isinstance(item, zarr.Array)
+        }
+
+
+def _refuse_pickle(name: str, item: dict[str, Any]) -> None:
+    if str(item.get("id", item.get("name"))).removeprefix("numcodecs.") == "pickle":
+        raise ValueError(f"{name} {_PICKLED}")
+
+
+def _open_with_xarray(path: Path, stack: ExitStack, **settings: Any) -> Variables:
+    groups = xr.open_groups(path, **settings, **_RAW)
+    return from_xarray({key: stack.enter_context(group) for key, group in groups.items()})
+
+
+def from_xarray(groups: Mapping[str, xr.Dataset]) -> Variables:
+    return {
+        f"{folder}/{key}".lstrip("/"): Variable(
+            variable, {**group.attrs, **variable.attrs}, tuple(map(str, variable.dims))
+        )
+        for folder, group in groups.items()
+        for key, variable in group.variables.items()
+    }
+
+
+OPENERS = {
+    "npy": _open_npy,
+    "npz": _open_npz,
+    "mat": _open_mat,
+    "hdf5": _open_hdf5,
+    "netcdf": _open_netcdf,
+    "zarr": _open_zarr,
+}

@@ -1,0 +1,287 @@
+"""Tell long tables from wide ones, and their labels from their data."""
+
+from collections import Counter
+from collections.abc import Iterator
+from dataclasses import dataclass, replace
+
+import numpy as np
+import pandas as pd
+from numpy.typing import NDArray
+
+from clusterdyn import checks
+from clusterdyn.readers import names
+from clusterdyn.readers.axes import Axis, Block, conserves_mass, is_numbering
+from clusterdyn.readers.options import Options
+from clusterdyn.readers.table import DATE, Table
+
+_CONVINCING = 6  # so many evenly spaced values are no accident
+_INDEX_TITLES = ("", "index", "unnamed: 0")
+
+
+@dataclass(frozen=True)
+class Keys:
+    """The columns that say where a row belongs, and those that are left for data."""
+
+    time: int | None
+    clock: str  # "time", or "frame" if that column only counts
+    trajectory: int | None
+    particle: int | None
+    rest: list[int]
+
+
+def find_keys(table: Table, options: Options) -> Keys:
+    """Identify the key columns by the arguments, else by their names."""
+    time = table.find("time", options.time, names.CLOCK)
+    trajectory = table.find("trajectory", options.trajectory, ["trajectory"])
+    particle = None
+    if options.across == "particle":
+        particle = table.find("particle", options.particle, ["particle"])
+    if trajectory == particle and options.trajectory is None:
+        trajectory = None
+    titles = table.header or [""] * table.cells.shape[1]
+    roles = [names.role(title) if title else None for title in titles]
+    rest = [
+        i
+        for i, role in enumerate(roles)
+        if i not in (time, trajectory, particle) and role not in (*names.CLOCK, "trajectory")
+    ]
+    has_row_names = table.header and rest[:1] == [0] and names.fold(titles[0]) in _INDEX_TITLES
+    if has_row_names and (time is not None or options.time is False):
+        rest = rest[1:]
+    clock = "frame" if time is not None and roles[time] == "frame" else "time"
+    return Keys(time, clock, trajectory, particle, rest)
+
+
+def without_empty_rows(table: Table) -> Table:
+    """Where a column tells the time, an empty row means nothing."""
+    filled = table.cells.notna().any(axis=1).to_numpy()
+    return table if filled.all() else table.take(filled)
+
+
+def by_trajectory(table: Table, column: int | None) -> Iterator[tuple[str, NDArray[np.intp]]]:
+    """The name and the rows of each trajectory."""
+    if column is None:
+        yield table.name, np.arange(len(table.rows))
+        return
+    keys = table.keys(column)
+    table.require(column, keys.notna().to_numpy())
+    groups = keys.groupby(keys.to_numpy()).indices
+    for key in sorted(groups, key=lambda k: names.natural(k) if isinstance(k, str) else k):
+        yield f"{table.name}, trajectory {key}", groups[key]
+
+
+def require_distinct(table: Table, columns: list[int | None], what: str) -> None:
+    """Refuse two rows with the same keys."""
+    keys = pd.DataFrame({i: table.keys(i).to_numpy() for i in columns if i is not None})
+    repeated = (keys.duplicated() & keys.notna().all(axis=1)).to_numpy()
+    if repeated.any():
+        row = int(repeated.argmax())
+        first = int((keys == keys.iloc[row]).all(axis=1).to_numpy().argmax())
+        raise ValueError(
+            f"{table.place(row)} repeats the time and {what} of {table.unit} {table.rows[first]}; "
+            "remove one, or pass trajectory= with the column that tells the runs apart"
+        )
+
+
+def wide_blocks(table: Table, keys: Keys, options: Options) -> list[Block]:
+    """Read a table with a column for each cell or particle, or one for each time."""
+    label, role = keys.time, keys.clock if keys.time is not None else None
+    if label is None:
+        across = keys.particle
+        if options.across == "x":
+            across = table.find("position", options.position, names.SPACE)
+        if across is not None:
+            label, role = across, options.across
+    if label is not None:
+        table = without_empty_rows(table)
+    columns = [i for i in keys.rest if i != label]
+    if table.header is None and table.guess and options.header is None:
+        table = _promote_first_row(table, options)
+    if label is None and options.time is not False and columns[:1] == [0]:
+        chosen = options.columns is not None and 0 in chosen_columns(table, options)
+        if not chosen and _first_column_labels(table, columns, options):
+            table, label, columns = without_empty_rows(table), 0, columns[1:]
+    if options.across == "x":
+        table.require_full_rows()
+    if options.columns is not None:
+        columns = chosen_columns(table, options)
+    elif table.header:
+        columns = _alike_columns(table, columns)
+    if not columns:
+        raise ValueError(f"{table.name} has no columns of data; check separator= and columns=")
+
+    values = table.numbers(columns)
+    labels = None if label is None or role == "particle" else table.times(label)
+    across_axis = _header_axis(table, columns)
+    attrs = dict(table.attrs)
+    if table.header and (unit := names.angle_unit(table.header[columns[0]])):
+        attrs["units"] = unit
+    return [
+        Block(
+            name,
+            values if keys.trajectory is None else values[rows],
+            [
+                Axis(role, None if labels is None else labels[rows], table.rows[rows], table.unit),
+                across_axis,
+            ],
+            attrs,
+        )
+        for name, rows in by_trajectory(table, keys.trajectory)
+    ]
+
+
+def chosen_columns(table: Table, options: Options) -> list[int]:
+    exact = {title: i for i, title in enumerate(table.header or [])}
+    found = [exact[c] if c in exact else table.find("columns", c) for c in options.columns or []]  # type: ignore[index]
+    return [column for column in found if column is not None]
+
+
+def _alike_columns(table: Table, columns: list[int]) -> list[int]:
+    """Among ``c0, c1, ..., total``, the data are the numbered columns."""
+    parts = {i: names.numbered((table.header or [])[i]) for i in columns}
+    stems = Counter(part[0] for part in parts.values() if part)
+    series = [stem for stem, count in stems.items() if count > 1]
+    if len(series) > 1:
+        raise ValueError(
+            f"{table.name} has several series of columns ({names.listing(map(repr, series))}); "
+            "pass columns= with those to read"
+        )
+    if not series or 2 * stems[series[0]] <= len(columns):
+        return columns
+    others = {i for i, part in parts.items() if not part or part[0] != series[0]}
+    if others:
+        checks.warn(
+            f"{table.name}: left out column {names.listing(map(table.title, sorted(others)))}, "
+            "named unlike the rest; pass columns= to choose, or time= if it is the time"
+        )
+    return [i for i in columns if i not in others]
+
+
+def _header_axis(table: Table, columns: list[int]) -> Axis:
+    """The times or positions in a header such as ``0.5, 1.5`` or ``t=0, t=10``."""
+    parts = [part for i in columns if table.header and (part := names.numbered(table.header[i]))]
+    axis = Axis(places=np.array(columns), unit="column")
+    if len(parts) < len(columns) or len({stem for stem, _ in parts}) > 1:
+        return axis
+    stem, labels = parts[0][0], np.array([number for _, number in parts])
+    if stem[-1:].isalpha() and (labels <= 0).all():  # the hyphen in "cell-1"
+        labels = np.abs(labels)
+    role = names.role(stem) if names.role(stem) in (*names.CLOCK, *names.SPACE) else None
+    return replace(axis, role=role, labels=labels)
+
+
+def _promote_first_row(table: Table, options: Options) -> Table:
+    """Make a header of a first row that holds positions, times or column numbers."""
+    if len(table.rows) < 2 or table.cells.shape[1] < 3:
+        return table
+    first = table.take(slice(1)).cells.iloc[0].to_numpy()
+    if any(isinstance(cell, str) for cell in first):
+        try:
+            first = table.take(slice(1)).numbers(range(first.size))[0]
+        except ValueError:
+            return table
+    row = np.asarray(first, dtype=float)
+    if table.widths is not None and table.widths[0] + 1 == table.widths[1] == row.size:
+        row = np.roll(row, 1)  # no field for the corner
+    if options.across == "particle":  # particles may well start evenly spaced
+        fits = [table.widths is not None and is_numbering(r) for r in (row, row[1:])]
+    else:
+        fits = [_is_even(row), _is_even(row[1:], 2 if np.isnan(row[0]) else 3)]
+    if not fits[0] and fits[1] and not np.isnan(row[0]):  # a number as a filler in the corner
+        fits[1] = _is_even(table.take(slice(1, None)).numbers([0])[:, 0])
+    elif fits[0] and row[0] == 0 and not is_numbering(row):
+        fits[0] = not _is_even(table.take(slice(1, None)).numbers([0])[:, 0])
+    if not any(fits):
+        if options.across == "x" and row.size > 2 * _CONVINCING and (np.diff(row[1:]) > 0).all():
+            checks.warn(
+                f"{table.place(0)} rises steadily but was read as data; pass header=True if it "
+                "holds positions or times, or header=False to confirm"
+            )
+        return table
+    if row.size < _CONVINCING and not np.isnan(row[0]):
+        checks.warn(
+            f"{table.place(0)} is evenly spaced and was read as a header; "
+            "pass header=True to confirm, or header=False if it is data"
+        )
+    return with_header(table, row if fits[0] else np.r_[np.nan, row[1:]])
+
+
+def with_header(table: Table, row: NDArray[np.floating]) -> Table:
+    """The table without its first row, and with these numbers as its header."""
+    header = ["" if np.isnan(value) else repr(float(value)) for value in row]
+    return replace(table.take(slice(1, None)), header=header)
+
+
+def _first_column_labels(table: Table, columns: list[int], options: Options) -> bool:
+    """Whether a first column that no name or argument explains holds labels and not data."""
+    if table.header:
+        if names.fold(table.header[0]) in _INDEX_TITLES:
+            return True
+        if names.numbered(table.header[0]):
+            return False
+    if not table.guess or len(columns) < 2 or len(table.rows) < 3:
+        return False
+    if DATE.fullmatch(str(table.cells.iloc[0, 0])):
+        return True
+    table = without_empty_rows(table)
+    first = table.numbers([0])[:, 0]
+    if options.across == "x" and not table.header:
+        values = table.numbers(columns)
+        if conserves_mass(values, 1) or conserves_mass(values, 0):
+            return False
+        if conserves_mass(values[:, 1:], 1) and np.ptp(first[np.isfinite(first)]) > 0:
+            return True
+    steps = np.diff(first)
+    doubt = None
+    if _is_even(first) or _mostly_even(first):
+        if not table.header and _is_even(table.numbers(columns[-1:])[:, 0]):
+            return False  # everything moves at constant speed
+        if table.header or not _is_even(table.numbers([1])[:, 0]):
+            if first.size < _CONVINCING:
+                checks.warn(
+                    f"{table.name}: column 0 is evenly spaced and was read as labels; "
+                    "pass time=0 to confirm, or time=False if it is data"
+                )
+            return True
+        doubt = "columns 0 and 1 both rise in equal steps"
+    elif first.size >= _CONVINCING and not table.header:
+        if len(columns) <= 8 and _looks_long(first, table.cells.iloc[:, 1]):
+            doubt = "this looks like a long table, with a row for each time and particle or cell"
+        elif (steps > 0).all() and not (np.diff(table.numbers([1])[:, 0]) > 0).all():
+            checks.warn(
+                f"{table.name}: column 0 rises in uneven steps and was read as data; "
+                "pass time=0 if it is the time, or time=False to confirm"
+            )
+    if doubt:
+        raise ValueError(
+            f"{table.name} has no header, and {doubt}; pass time= (and position= or columns=) "
+            "with column numbers from 0, or time=False if every column is data"
+        )
+    return False
+
+
+def _looks_long(first: NDArray[np.floating], second: pd.Series) -> bool:
+    if not 1 < np.unique(first).size <= first.size / 2 or np.isnan(first).any():
+        return False
+    pairs = pd.DataFrame({0: first, 1: second.to_numpy()})
+    return not pairs.duplicated().any()
+
+
+def _is_even(values: NDArray[np.floating], minimum: int = 3) -> bool:
+    """Whether values rise in equal steps, but for rounding."""
+    if values.size < minimum or not np.isfinite(values).all() or (np.diff(values) <= 0).any():
+        return False
+    line, step = np.linspace(values[0], values[-1], values.size, retstep=True)
+    return bool(np.abs(values - line).max() <= step * (0.5 if values.size > 30 else 0.02))
+
+
+def _mostly_even(values: NDArray[np.floating]) -> bool:
+    """Whether values look like times with gaps, restarts or in the wrong order."""
+    if values.size < 4 or not np.isfinite(values).all():
+        return False
+    in_order = (np.diff(values) > 0).all()
+    for steps in (np.diff(values), np.diff(np.sort(values))):
+        step = np.quantile(steps, 0.5, method="lower")
+        if step > 0 and np.mean(np.abs(steps - step) < 0.02 * step) > 0.65:
+            return bool(in_order or (values.size >= _CONVINCING and (steps != 0).all()))
+    return False

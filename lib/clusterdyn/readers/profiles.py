@@ -1,0 +1,219 @@
+"""Read profiles over time."""
+
+from collections.abc import Iterator, Sequence
+from dataclasses import replace
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+import xarray as xr
+
+from clusterdyn import checks
+from clusterdyn.readers import files, grid, layout, names
+from clusterdyn.readers.axes import Axis, Block, arrange
+from clusterdyn.readers.containers import open_zarr_root
+from clusterdyn.readers.options import Column, Options
+from clusterdyn.readers.stack import Run, stack
+from clusterdyn.readers.table import Table
+from clusterdyn.readers.text import read_table
+from clusterdyn.readers.variables import from_memory, read_container
+
+NEGATIVE_SHARE = 0.3  # of the mass, on average; a single frame may have twice as much
+
+
+def read_profiles(
+    path: files.Paths,
+    length: float | None = None,
+    *,
+    n_cells: int | None = None,
+    interval: float | None = None,
+    uneven: str = "refuse",
+    bad_frames: str = "refuse",
+    normalise: bool | None = None,
+    variable: str | Sequence[str] | None = None,
+    dims: Sequence[str] | None = None,
+    time: Column = None,
+    position: Column = None,
+    trajectory: Column = None,
+    columns: Sequence[str | int] | None = None,
+    header: bool | None = None,
+    skip_rows: int = 0,
+    separator: str | None = None,
+    decimal: str | None = None,
+    encoding: str | None = None,
+) -> xr.DataArray:
+    """Read profiles on a ring from text, NumPy, MATLAB, HDF5, NetCDF or Zarr files.
+
+    Whatever is left at ``None`` is detected; where a file is ambiguous, the message names the
+    argument that settles it.
+
+    Parameters
+    ----------
+    path : path, pattern or list of them
+        Each file holds one trajectory or more. Files are read in natural order.
+    length : float, optional
+        Circumference of the ring. Needed unless the file states it or has positions.
+    n_cells : int, optional
+        Average the profiles over this many equal cells, for instance to match a model's grid.
+    interval : float, optional
+        Time between frames. By default that of the file's times, or 1 if it has none.
+    uneven : {"refuse", "nearest"}
+        For uneven time steps: stop, or keep the frame nearest to each multiple of the interval.
+    bad_frames : {"refuse", "skip"}
+        For a profile that is zero throughout or has a NaN or an infinity in it: stop, or mark
+        the frame absent.
+    normalise : bool, optional
+        Scale each profile to mass 1. By default counts and densities are, signed fields are not.
+    variable : str or list of str, optional
+        The array to read from a file with several. A list or a pattern reads one trajectory each.
+    dims : list of str, optional
+        The file's axes in order, out of ``"trajectory"``, ``"time"`` and ``"x"``.
+    time, position, trajectory : str, int or False, optional
+        The column (by name, or by number from 0) or vector that holds these. ``False`` says
+        that there is none, or that it is to be ignored.
+    columns : list of str or int, optional
+        The columns that hold the data.
+    header : bool, optional
+        Whether a table's first row holds names or labels.
+    skip_rows : int
+        Lines to leave out at the top of a text file.
+    separator, decimal, encoding : str, optional
+        How a text file is written. The separator ``" "`` stands for any run of blanks.
+
+    Returns
+    -------
+    xarray.DataArray with dims (trajectory, time, x)
+        Frames that are NaN throughout mark gaps and pad short trajectories. ``attrs`` name the
+        files (``source``) and say what was done (``scaling``, ``n_absent_frames``).
+    """
+    options = Options("x", **{key: value for key, value in locals().items() if key != "path"})
+    found = files.find_files(path)
+    runs = [
+        _run(block, options)
+        for file, name in found
+        for whole in _blocks(file, name, options)
+        for block in arrange(whole, options)
+    ]
+    runs, attrs = _scale(runs, options)
+    if n_cells := options.n_cells:
+        n_frames = sum(len(run.values) for run in runs)
+        files.check_size("the result", (n_frames, n_cells), "lower n_cells=")
+        runs = [replace(run, values=grid.rebin(run.values, n_cells)) for run in runs]
+    return stack(runs, options, {"source": ", ".join(file.name for file, _ in found), **attrs})
+
+
+def _blocks(path: Path, name: str, options: Options) -> Iterator[Block]:
+    kind = files.file_format(path, name)
+    if kind in files.DYNAMICS:
+        raise ValueError(f"{name} holds particle positions; use read_particles")
+    items: Sequence[Block | Table]
+    if kind == "text":
+        items = [read_table(path, name, options)]
+    elif kind == "zarr" and _is_simulation_store(path, name):
+        from clusterdyn.store import open_store
+
+        items = from_memory(name, open_store(path), options)
+    else:
+        items = read_container(path, name, kind, options)
+    for item in items:
+        yield from _table_blocks(item, options) if isinstance(item, Table) else [item]
+
+
+def _is_simulation_store(path: Path, name: str) -> bool:
+    """A copy made with ``to_zarr`` has these attributes on its array at most, not on the group."""
+    with files.opening(name):
+        return {"format_version", "variable"} <= set(open_zarr_root(path, name).attrs)
+
+
+def _table_blocks(table: Table, options: Options) -> list[Block]:
+    keys = layout.find_keys(table, options)
+    position = table.find("position", options.position, names.SPACE)
+    if keys.time is None or position is None:
+        return layout.wide_blocks(table, keys, options)
+
+    # A long table, with a row for each time and cell.
+    table = layout.without_empty_rows(table)
+    table.require_full_rows()
+    rest = [i for i in keys.rest if i != position]
+    if options.columns is not None:
+        rest = layout.chosen_columns(table, options)
+    elif len(rest) > 1:
+        rest = [i for i in rest if table.header and names.role(table.header[i]) == "value"]
+    if len(rest) != 1:
+        raise ValueError(
+            f"{table.name} has a column of times and one of positions; pass columns=[...] with "
+            "the one column of values, or use read_particles if the rows are particles"
+        )
+    layout.require_distinct(table, [keys.trajectory, keys.time, position], "position")
+    times, positions, values = table.times(keys.time), table.times(position), table.numbers(rest)
+    blocks = []
+    for name, rows in layout.by_trajectory(table, keys.trajectory):
+        t, first, frame = np.unique(times[rows], return_index=True, return_inverse=True)
+        x, first_x, cell = np.unique(positions[rows], return_index=True, return_inverse=True)
+        if t.size * x.size > 2 * rows.size:
+            raise ValueError(
+                f"{name}: the positions differ from time to time; "
+                "use read_particles if the rows are particles"
+            )
+        matrix = np.full((t.size, x.size), np.nan)
+        matrix[frame, cell] = values[rows, 0]
+        axes = [
+            Axis(keys.clock, t, table.rows[rows[first]], f"the frame from {table.unit}"),
+            Axis("x", x, table.rows[rows[first_x]], f"the position of {table.unit}"),
+        ]
+        blocks.append(Block(name, matrix, axes, table.attrs))
+    return blocks
+
+
+def _run(block: Block, options: Options) -> Run:
+    values, (clock, cells) = block.values, block.axes
+    order, length, origin = grid.on_ring(block, options.length)
+    finite = np.isfinite(values)
+    bad = ~finite.all(axis=1) & ~np.isnan(values).all(axis=1)
+    if bad.any() and options.bad_frames == "refuse":
+        frame = int(bad.argmax())
+        cell = int(finite[frame].argmin())
+        raise ValueError(
+            f"{block.name}, {clock.place(frame)}, {cells.place(cell)}: the profile holds "
+            f"{values[frame, cell]} (profiles with such a hole: {bad.sum()}); fill it in, or pass "
+            "bad_frames='skip' to mark those frames absent"
+        )
+    values = values[:, order]  # a copy, so it may be changed in place
+    values[bad] = np.nan
+    attrs = block.attrs if origin is None else {"first_position": origin, **block.attrs}
+    return Run(block.name, values, clock, length, attrs)
+
+
+def _scale(runs: list[Run], options: Options) -> tuple[list[Run], dict[str, Any]]:
+    """Scale counts and densities to mass 1. One decision holds for all files."""
+    masses = [run.values.mean(axis=1, dtype=float) * run.length for run in runs]
+    negatives = [np.maximum(-run.values, 0).mean(axis=1, dtype=float) * run.length for run in runs]
+    mass, negative = np.concatenate(masses), np.concatenate(negatives)
+    filled = np.abs(mass) + negative > 0
+    mass, negative = mass[filled], negative[filled]
+    is_density = (negative <= 2 * NEGATIVE_SHARE * mass).all() and (
+        negative.sum() <= NEGATIVE_SHARE * mass.sum()
+    )
+    attrs = {"min_mass": float(mass.min()), "max_mass": float(mass.max())} if mass.size else {}
+    if options.normalise is False:
+        return runs, {**attrs, "scaling": "none, as asked"}
+    if not (is_density or options.normalise):
+        if (mass > 2 * negative).any():
+            checks.warn(
+                "some profiles look like densities, but others have large negative parts, so "
+                "none was scaled to mass 1; pass normalise=True or normalise=False to decide"
+            )
+        return runs, {**attrs, "scaling": "none: a signed field, not a density"}
+    is_scaled = np.allclose(mass, 1, rtol=0, atol=1e-5)
+    for run, run_mass, run_negative in zip(runs, masses, negatives, strict=True):
+        empty = run_mass <= 1e-9 * run_negative
+        if empty.any() and options.bad_frames == "refuse":
+            raise ValueError(
+                f"{run.name}, {run.clock.place(int(empty.argmax()))}: the frame is empty, with no "
+                "mass to scale to 1; pass bad_frames='skip' to mark it absent, or normalise=False"
+            )
+        run.values[empty] = np.nan
+        if not is_scaled:
+            run.values[:] /= np.where(empty, 1, run_mass)[:, None]
+    scaling = "none: the mass was 1" if is_scaled else "each profile divided by its mass"
+    return runs, {**attrs, "scaling": scaling}

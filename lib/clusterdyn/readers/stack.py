@@ -1,0 +1,113 @@
+"""Stack trajectories of any length into one array, with absent frames for gaps and padding."""
+
+import math
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+import xarray as xr
+from numpy.typing import NDArray
+
+from clusterdyn import checks
+from clusterdyn.profiles import label_profiles
+from clusterdyn.readers import files, names
+from clusterdyn.readers.axes import Axis
+from clusterdyn.readers.clock import Schedule, schedule
+from clusterdyn.readers.options import Options
+
+
+@dataclass(frozen=True)
+class Run:
+    """One trajectory's profiles (frame, x), in the file's order."""
+
+    name: str
+    values: NDArray[np.floating]
+    clock: Axis
+    length: float
+    attrs: dict[str, Any]
+
+
+def stack(runs: list[Run], options: Options, attrs: dict[str, Any]) -> xr.DataArray:
+    """Check that the runs share a grid and an interval, and report every gap."""
+    first = runs[0]
+    for run in runs:
+        if not math.isclose(run.length, first.length, rel_tol=1e-4):
+            raise ValueError(
+                f"{run.name} is on a ring of length {run.length:g} and {first.name} on one of "
+                f"length {first.length:g}; read them separately"
+            )
+        if run.values.shape[1] != first.values.shape[1]:
+            raise ValueError(
+                f"{run.name} has {run.values.shape[1]} cells and {first.name} has "
+                f"{first.values.shape[1]}; pass n_cells= to put them on one grid"
+            )
+    plans = [schedule(run.name, run.clock, len(run.values), options) for run in runs]
+    interval = _shared_interval(runs, plans)
+    longest = max(range(len(runs)), key=lambda i: plans[i].slots[-1])
+    shape = (len(runs), int(plans[longest].slots[-1]) + 1, first.values.shape[1])
+    files.check_size(
+        f"the result, with {shape[1]:,} time steps for {runs[longest].name},",
+        shape,
+        "check the times and interval=, read fewer files, or lower n_cells=",
+        bytes_each=8,
+    )
+    values = np.full(shape, np.nan, np.result_type(*{run.values.dtype for run in runs}))
+    gaps, short, n_absent = [], [], 0
+    for run, plan, target in zip(runs, plans, values, strict=True):
+        target[plan.slots] = run.values[plan.frames]
+        present = ~np.isnan(run.values[plan.frames, 0])
+        slots, frames = plan.slots[present], plan.frames[present]
+        if not (np.diff(slots) == 1).any():
+            count = f"{slots.size} snapshots" if slots.size != 1 else "1 snapshot"
+            apart = f", no two of them {interval:g} apart" if slots.size > 1 else ""
+            short.append(f"{run.name} ({count}{apart})")
+            continue
+        # Absent frames at the end are padding, unless there is nothing to pad to.
+        end = plan.slots[-1] + 1 if len(runs) == 1 else slots[-1] + 1
+        missing = np.diff(slots, prepend=-1, append=end) - 1
+        n_absent += int(missing.sum())
+        for i in np.flatnonzero(missing):
+            side = f"after {run.clock.place(frames[i - 1])}" if i else "at the start"
+            time = plan.start + (slots[i - 1] + 1 if i else 0) * interval
+            gaps.append(f"{run.name} {side} ({missing[i]} from time {time:.10g})")
+    if len(short) == len(runs):
+        raise ValueError(
+            f"too few snapshots in {names.listing(short, 3)}: a trajectory needs at least two in "
+            "a row, and each file is one trajectory or more; check dims= and interval="
+        )
+    if notes := [plan.note for plan in plans if plan.note]:
+        checks.warn(names.listing(notes, 3))
+    if short:
+        checks.warn(f"too few snapshots to count a transition in {names.listing(short, 5)}")
+    if gaps:
+        checks.warn(
+            f"missing or empty time steps: {names.listing(gaps, 5)}; they are marked absent, "
+            "and no pair of frames is counted across them"
+        )
+    shared = {
+        key: value
+        for key, value in first.attrs.items()
+        if key != "format_version" and all(run.attrs.get(key) == value for run in runs)
+    }
+    attrs = {**shared, **attrs, "n_absent_frames": n_absent}
+    return label_profiles(values, length=first.length, interval=interval, attrs=attrs)
+
+
+def _shared_interval(runs: list[Run], plans: list[Schedule]) -> float:
+    known = {}
+    for run, plan in zip(runs, plans, strict=True):
+        stored = run.attrs.get("interval")
+        if plan.interval:
+            known[run.name] = plan.interval
+        elif isinstance(stored, int | float):
+            known[run.name] = checks.positive(f"the interval in {run.name}", stored)
+        elif len(run.values) > 1:
+            known[f"{run.name} (which has no times)"] = 1.0
+    first, interval = next(iter(known.items()), ("", 1.0))
+    for name, other in known.items():
+        if not math.isclose(other, interval, rel_tol=2e-3):
+            raise ValueError(
+                f"the interval is {other:g} in {name} and {interval:g} in {first}; pass "
+                "interval=, with uneven='nearest' to thin the finer one, or read them separately"
+            )
+    return interval

@@ -1,0 +1,167 @@
+"""A table of cells that remembers where each came from, and turns cells into numbers."""
+
+import re
+from collections.abc import Sequence
+from dataclasses import dataclass, field, replace
+from typing import Any
+
+import numpy as np
+import pandas as pd
+from numpy.typing import NDArray
+
+from clusterdyn.readers import names
+from clusterdyn.readers.options import Column
+
+MISSING = frozenset(["", "nan", "-nan", "na", "n/a", "#n/a", "<na>", "null", "none", "missing"])
+DATE = re.compile(r"\d{4}-\d\d-\d\d([T ][\d:.]+(Z|[-+][\d:]+)?)?")
+_GROUPED = {
+    ".": re.compile(r"[-+]?[1-9]\d{0,2}(,\d{3})+(\.\d*)?"),
+    ",": re.compile(r"[-+]?[1-9]\d{0,2}(\.\d{3})+(,\d*)?"),
+}
+
+
+def to_number(cell: str, decimal: str | None) -> float | None:
+    """The cell's value, NaN if it marks a missing one, None if it is no number."""
+    cell = cell.strip()
+    if cell.lower() in MISSING:
+        return np.nan
+    if decimal and _GROUPED[decimal].fullmatch(cell):
+        cell = cell.replace("," if decimal == "." else ".", "")
+    if "_" in cell or (decimal == "," and "." in cell):
+        return None
+    try:
+        cell = cell.replace(",", ".") if decimal == "," else cell
+        return float(cell.replace("D", "e").replace("d", "e"))  # Fortran writes 1.0D+00
+    except ValueError:
+        return None
+
+
+@dataclass(frozen=True)
+class Table:
+    """Cells in columns numbered from 0, with the header if there is one."""
+
+    name: str
+    cells: pd.DataFrame
+    header: list[str] | None
+    rows: NDArray[np.integer]  # each row's line in a text file, or its index in an array
+    widths: NDArray[np.integer] | None = None  # fields on each line; None unless it is text
+    decimal: str | None = None
+    guess: bool = True  # may unnamed first rows and columns be taken for labels?
+    attrs: dict[str, Any] = field(default_factory=dict)
+
+    @classmethod
+    def from_frame(cls, name: str, frame: pd.DataFrame) -> "Table":
+        """A DataFrame's index becomes a column, as it does in the CSV file that pandas writes."""
+        header = [" ".join(map(str, c)) if isinstance(c, tuple) else str(c) for c in frame.columns]
+        cells = frame.reset_index(drop=True).set_axis(range(len(header)), axis=1)
+        index = frame.index
+        if any(index.names) or not index.equals(pd.RangeIndex(len(frame))):
+            levels = index.to_frame(index=False)
+            keep = [i for i, level in enumerate(index.names) if str(level) not in header]
+            header = [str(index.names[i] or "") for i in keep] + header
+            cells = pd.concat([levels.iloc[:, keep], cells], axis=1, ignore_index=True)
+        return cls(name, cells, header, np.arange(len(frame)), guess=False)
+
+    @property
+    def unit(self) -> str:
+        return "row" if self.widths is None else "line"
+
+    def place(self, row: int) -> str:
+        return f"{self.name}, {self.unit} {self.rows[row]}"
+
+    def title(self, column: int) -> str:
+        named = self.header and self.header[column]
+        return repr(named[:40]) if named else str(column)
+
+    def take(self, rows: NDArray[Any] | slice) -> "Table":
+        widths = None if self.widths is None else self.widths[rows]
+        return replace(self, cells=self.cells.iloc[rows], rows=self.rows[rows], widths=widths)
+
+    def find(self, argument: str, given: Column, roles: Sequence[str] = ()) -> int | None:
+        """The column that was asked for, or else the one whose name has the first of ``roles``."""
+        header, width = self.header or [], self.cells.shape[1]
+        if given is False:
+            return None
+        if given is None:
+            known = [names.role(title) for title in header]
+            role = next((role for role in roles if role in known), None)
+            found = [i for i, other in enumerate(known) if role and other == role]
+        elif isinstance(given, str):
+            found = [i for i, title in enumerate(header) if title == given]
+            found = found or [i for i, t in enumerate(header) if names.fold(t) == names.fold(given)]
+        else:
+            found = [int(given) % width] if -width <= given < width else []
+        if len(found) > 1:
+            raise ValueError(
+                f"{self.name}: columns {names.listing(map(self.title, found))} could each be the "
+                f"{argument}; pass {argument}= with a name, or a number from 0"
+            )
+        if given is not None and not found:
+            garbled = "; if they look garbled, pass encoding=" * (not "".join(header).isascii())
+            raise ValueError(
+                f"{self.name} has no column for {argument}={given!r}; its columns are "
+                f"{names.listing(map(self.title, range(width)), 20)}{garbled}"
+            )
+        return found[0] if found else None
+
+    def numbers(self, columns: Sequence[int]) -> NDArray[np.floating]:
+        """These columns as a matrix; a cell that is no number is refused with its place."""
+        part = self.cells.iloc[:, list(columns)]
+        kinds = list(part.dtypes)
+        if all(isinstance(kind, np.dtype) and kind.kind in "fiu" for kind in kinds):
+            return part.to_numpy(np.float32 if set(kinds) == {np.dtype("f4")} else np.float64)
+        return np.column_stack([self._convert(column) for column in columns])
+
+    def times(self, column: int) -> NDArray[np.floating]:
+        """A column of numbers, or of ISO dates or durations, which become seconds."""
+        cells = self.cells.iloc[:, column]
+        if cells.dtype.kind == "M" or DATE.fullmatch(str(cells.iloc[0]).strip()):
+            cells = pd.to_datetime(cells, format="ISO8601", utc=True, errors="coerce")
+            cells = cells - cells.min()
+        seconds = cells.dt.total_seconds().to_numpy() if cells.dtype.kind == "m" else None
+        values = self.numbers([column])[:, 0] if seconds is None else seconds
+        self.require(column, np.isfinite(values))
+        return values
+
+    def keys(self, column: int) -> pd.Series:
+        """A column of identifiers, which may be numbers or text."""
+        cells = self.cells.iloc[:, column]
+        return cells if cells.dtype.kind in "fiu" else cells.map(_identifier, na_action="ignore")
+
+    def require(self, column: int, filled: NDArray[np.bool_]) -> None:
+        if not filled.all():
+            raise ValueError(
+                f"{self.place(int(filled.argmin()))}: column {self.title(column)} has no usable "
+                "value; fill it in or remove the row"
+            )
+
+    def require_full_rows(self) -> None:
+        """Refuse lines with fewer or more fields than the rest: their columns may have slipped."""
+        if self.widths is not None and np.ptp(self.widths):
+            usual = np.bincount(self.widths).argmax()
+            row = int((self.widths != usual).argmax())
+            raise ValueError(
+                f"{self.place(row)} has {self.widths[row]} fields where most lines have {usual}; "
+                "repair the line, or pass skip_rows= or separator="
+            )
+
+    def _convert(self, column: int) -> NDArray[np.float64]:
+        cells = self.cells.iloc[:, column]
+        if cells.dtype.kind in "fiu":
+            return cells.to_numpy(float, na_value=np.nan)
+        texts = cells.astype(object).where(cells.notna(), "").astype(str).tolist()
+        values = [to_number(text, self.decimal) for text in texts]
+        if None in values:
+            row = values.index(None)
+            remedy = "correct the cell, remove the line, or choose the columns= to read"
+            if any(to_number(texts[row], mark) is not None for mark in ".,"):
+                remedy = "its decimal mark is in doubt; pass decimal=',' or decimal='.'"
+            raise ValueError(
+                f"{self.place(row)}, column {self.title(column)}: "
+                f"{texts[row][:40]!r} is not a number; {remedy}"
+            )
+        return np.array(values, dtype=float)
+
+
+def _identifier(cell: object) -> str:
+    return str(cell).strip()

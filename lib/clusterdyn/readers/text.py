@@ -1,0 +1,232 @@
+"""Read a text table as people save it: find its separator, its decimal mark and its header.
+
+pandas parses the cells. The detection is ours, because ``csv.Sniffer`` knows neither decimal
+commas nor title lines, and pandas pads short lines silently and forgets line numbers.
+"""
+
+import csv
+import io
+import re
+import statistics
+from collections.abc import Iterable, Sequence
+from pathlib import Path
+
+import numpy as np
+import pandas as pd
+
+from clusterdyn import checks
+from clusterdyn.readers import files, names
+from clusterdyn.readers.options import Options
+from clusterdyn.readers.table import DATE, MISSING, Table, to_number
+
+_SEPARATORS = "\t;|, "  # in order of preference; " " stands for any run of blanks
+_COMMENT = re.compile(r'\s*"?(#(?!N/A|DIV/|VALUE!|REF!|NUM!|NAME\?)|%|//|@|```|sep=.\W*$)')
+_OPEN_QUOTE = re.compile(r'(^|[\t;|, ])"([^"]|"")*$')
+_TYPOGRAPHY = {0x2212: "-", 0x2013: "-", 0xFEFF: ""} | {
+    c: c - 0xFEE0 for c in range(0xFF0B, 0xFF1A)
+}
+_SAMPLE_LINES, _SAMPLE_FIELDS, _MAX_PREAMBLE = 24, 200, 1000
+
+
+def read_table(path: Path, name: str, options: Options) -> Table:
+    """Parse a CSV, TSV or blank-separated file."""
+    lines, comments = _records(files.read_lines(path, name, options.encoding), options.skip_rows)
+    filled = [number for number, line in lines.items() if line.strip(_SEPARATORS + '"')]
+    if not filled:
+        raise ValueError(f"{name} holds no data")
+    # The lower half is data even under a long preamble.
+    lower = filled[len(filled) // 2 :]
+    sample = [lines[number] for number in lower[:: -(-len(lower) // _SAMPLE_LINES)]]
+    separator = options.separator or max(_SEPARATORS, key=lambda s: _digits_found(sample, s))
+    rows = [_split(line, separator) for line in sample]
+    decimal = options.decimal or _decimal_mark(name, rows, separator)
+
+    top = (_split(lines[number], separator) for number in filled[:_MAX_PREAMBLE])
+    header, start = _find_header(top, rows, options.header)
+    if start >= len(filled):
+        raise ValueError(f"{name} has no rows of numbers; check separator= and skip_rows=")
+    first, last = filled[start], filled[-1]
+    if header is None and options.header is None:
+        above = [line for number, line in comments.items() if number < first]
+        header = _commented_header(above, separator, len(_trim(rows[0])))
+
+    numbers = [number for number in lines if first <= number <= last]
+    body = [lines[number] for number in numbers]
+    widths = np.array([_width(line, separator) for line in body])
+    files.check_size(name, (len(body), widths.max()), "check separator=")
+    with files.opening(name):
+        cells = pd.read_csv(
+            io.BytesIO(_ungroup("\n".join(body), separator).encode()),
+            sep=r"\s+" if separator == " " else separator,
+            names=range(widths.max()),
+            decimal="," if decimal == "," and separator != "," else ".",
+            dtype=str if decimal == separator else None,
+            skipinitialspace=separator != "\t",
+            skip_blank_lines=False,
+            low_memory=False,
+        )
+    if len(cells) != len(body):
+        raise ValueError(f"{name} has a quotation mark that is never closed; remove it")
+    # Separators at the ends of lines make columns without a name or a value.
+    used = np.flatnonzero(cells.notna().any().to_numpy())
+    width = max(used[-1] + 1 if used.size else 1, len(_trim(header or [])))
+    if header is not None:
+        header = _fit_header(name, header, width, int(widths.max()))
+    cells = cells.iloc[:, :width]
+    return Table(name, cells, header, np.array(numbers), np.minimum(widths, width), decimal)
+
+
+def _records(lines: list[str], skip: int) -> tuple[dict[int, str], dict[int, str]]:
+    """Content and comments by line number, with line breaks inside quotes joined."""
+    content, comments = {}, {}
+    for i in range(skip, len(lines)):
+        line = lines[i] if lines[i].isascii() else lines[i].translate(_TYPOGRAPHY)
+        if _COMMENT.match(line):
+            comments[i + 1] = line
+        elif line.strip():
+            if line.count('"') % 2 and _OPEN_QUOTE.search(line):
+                for j in range(i + 1, min(i + 20, len(lines))):
+                    if lines[j].count('"') % 2:
+                        line = " ".join([line, *lines[i + 1 : j + 1]])
+                        lines[i + 1 : j + 1] = [""] * (j - i)
+                        break
+            content[i + 1] = line
+    return content, comments
+
+
+def _ungroup(text: str, separator: str) -> str:
+    """Remove blanks and apostrophes between thousands, where they cannot separate fields."""
+    if separator != ";" and text.isascii():
+        return text
+    marks = "\u00a0\u202f\u2009’" + " '" * (separator == ";")
+    return re.sub(rf"[{marks}](?<=\d.)(?=\d{{3}}(?!\d))", "", text)
+
+
+def _split(line: str, separator: str) -> list[str]:
+    line = _ungroup(line, separator)
+    if '"' not in line:
+        fields = line.split(None if separator == " " else separator)
+    else:
+        line = line.replace("\t", " ").strip() if separator == " " else line
+        try:
+            fields = next(csv.reader([line], delimiter=separator, skipinitialspace=True))
+        except csv.Error:  # a wrong separator makes one overlong field
+            fields = [line]
+    return [field.strip() for field in fields]
+
+
+def _width(line: str, separator: str) -> int:
+    if separator == " " or '"' in line:
+        return len(_split(line, separator))
+    return line.count(separator) + 1
+
+
+def _trim(row: list[str]) -> list[str]:
+    return row[: max((i + 1 for i, cell in enumerate(row) if cell), default=0)]
+
+
+def _is_number(cell: str) -> bool:
+    if cell.lower() in MISSING:
+        return False
+    return any(to_number(cell, mark) is not None for mark in ".,") or bool(DATE.fullmatch(cell))
+
+
+def _is_word(cell: str) -> bool:
+    return cell.lower() not in MISSING and not _is_number(cell)
+
+
+def _digits_found(sample: list[str], separator: str) -> int:
+    """How many characters land in fields that are numbers; the true separator finds most."""
+    rows = [_split(line[:2000], separator) for line in sample]
+    return sum(len(cell) for row in rows if len(row) > 1 for cell in row if _is_number(cell))
+
+
+def _decimal_mark(name: str, rows: list[list[str]], separator: str) -> str | None:
+    """The mark that alone explains most cells. ``1,234`` fits both and so says nothing."""
+    cells = [cell for row in rows for cell in row[:: -(-len(row) // _SAMPLE_FIELDS)]]
+    fits = [(to_number(cell, ".") is not None, to_number(cell, ",") is not None) for cell in cells]
+    points, commas = fits.count((True, False)), fits.count((False, True))
+    if points or commas:
+        return "." if points >= commas else ","
+    doubtful = [cell for cell in cells if "." in cell and _is_number(cell)]
+    if doubtful and separator == ";":
+        checks.warn(
+            f"{name}: the point in {doubtful[0]!r} was read as a decimal point; pass "
+            "decimal=',' if it groups thousands, or decimal='.' to confirm"
+        )
+    return None
+
+
+def _find_header(
+    top: Iterable[list[str]], sample: list[list[str]], given: bool | None
+) -> tuple[list[str] | None, int]:
+    """The header, and how many rows come before the data: titles, the header, units."""
+    if given is False:
+        return None, 0
+    width = statistics.median_high(len(_trim(row)) for row in sample)
+    textual = {
+        i
+        for i in range(width)
+        if 2 * sum(_is_word(row[i]) for row in sample if i < len(row)) > len(sample)
+    }
+    needed = max(width - len(textual) - 1, min(width, 2))
+    above: list[list[str]] = []
+    candidates: list[int] = []
+    for row in map(_trim, top):
+        is_full = sum(map(bool, row)) >= needed and len(row) >= width - 1
+        if given and not candidates and is_full:
+            candidates.append(len(above))
+        elif _is_data(row, textual, is_title=not candidates and len(row) < width):
+            break
+        elif is_full and not given:
+            candidates.append(len(above))
+        above.append(row)
+    # A title can have as many words as the table has columns, but is seldom all there is.
+    candidates = [i for i in candidates if len(above[i]) <= width or _roles(above[i]) > 1 or given]
+    if not candidates:
+        return None, len(above)
+    best = max(candidates, key=lambda i: (_roles(above[i]), len(set(above[i]) - {""}), i))
+    below = (i for i in range(best + 1, len(above)) if any(map(_is_number, above[i])))
+    return above[best], next(below, len(above))
+
+
+def _roles(row: Sequence[str]) -> int:
+    return len({names.role(cell) for cell in row} - {None})
+
+
+def _is_data(row: list[str], textual: set[int], is_title: bool) -> bool:
+    """Whether a row near the top is data. One with a damaged cell is, so that it gets refused."""
+    numbers = [i for i, cell in enumerate(row) if _is_number(cell)]
+    words = [i for i, cell in enumerate(row) if _is_word(cell) and i not in textual]
+    if not numbers:
+        return not any(map(_is_word, row))
+    if not words:
+        return not (is_title and _is_word(row[0]))
+    if _roles([row[i] for i in words]) or (
+        words[0] == 0 and (is_title or len(words) > len(numbers))
+    ):
+        return False
+    labels = [names.numbered(row[i]) for i in numbers]
+    steps = np.diff([label[1] for label in labels if label])
+    return not (words[-1] < numbers[0] and ((steps > 0).all() or (steps < 0).all()))
+
+
+def _commented_header(comments: list[str], separator: str, width: int) -> list[str] | None:
+    """The header in the last comment above the data, where ``numpy.savetxt`` puts it."""
+    for mark in (separator, ",", " ") if comments else ():
+        row = _trim(_split(comments[-1].lstrip("#%/@ \t"), mark))
+        n_known = sum(bool(names.role(cell) or names.numbered(cell)) for cell in row)
+        if len(row) == width and 2 * n_known > width:
+            return row
+    return None
+
+
+def _fit_header(name: str, header: list[str], width: int, n_fields: int) -> list[str]:
+    if len(header) == width - 1 and names.role(header[0]) not in names.CLOCK:
+        return ["", *header]  # R gives the column of row names no title
+    if len(header) != width or width > n_fields:
+        raise ValueError(
+            f"{name}: the header ({names.listing(header, 4)}) has {len(header)} fields and the "
+            f"lines below have up to {n_fields}; repair it, or pass skip_rows= to leave it out"
+        )
+    return header
