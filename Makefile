@@ -1,0 +1,74 @@
+# Every target sets up what it needs. `make help` lists them.
+PYTHON := $(shell command -v python3.11 >/dev/null && python3.11 -c '' 2>/dev/null && echo python3.11 || echo python3)
+BIN := .venv/bin
+READY := .venv/.ready
+
+# Set these on the command line. They reach the commands through the environment, so that
+# quotes and spaces in them survive.
+export PROFILE = quick
+export CHAPTER =
+export PARAMETERS =
+export OUT =
+export PAGE =
+BUILD = $(BIN)/python -m clusterdyn_book.build $@ --profile="$$PROFILE" --chapter="$$CHAPTER" \
+	--parameters="$$PARAMETERS" --out="$$OUT" --page="$$PAGE"
+
+.PHONY: help setup book preview rerun notebooks references screenshots test test-browser lint bench lab clean
+
+help:  ## List the targets
+	@sed -n 's/^\([a-z-]*\):.*## /\1\t/p' Makefile | expand -t 14
+
+setup: $(READY)  ## Create .venv with the pinned requirements
+
+# uv installs in seconds what takes pip minutes. pip steps in where only it knows the package index.
+$(READY): requirements.txt pyproject.toml
+	@test -x $(BIN)/python || { $(PYTHON) -c 'import sys; sys.exit(sys.version_info < (3, 11) and \
+		"Python 3.11 or later is needed: make PYTHON=/path/to/python")' && $(PYTHON) -m venv .venv; }
+	@test -x $(BIN)/uv || $(BIN)/python -m pip install --quiet "$$(grep '^uv==' requirements.txt)"
+	$(BIN)/uv pip install --quiet --python $(BIN)/python -r requirements.txt \
+		|| $(BIN)/python -m pip install --quiet -r requirements.txt
+	$(BIN)/uv pip install --quiet --python $(BIN)/python --no-deps --no-build-isolation -e .
+	@touch $@
+
+book: $(READY)  ## Execute and render the book into _build/html [PROFILE=quick|paper|tiny]
+	@$(BUILD)
+
+preview: $(READY)  ## Build some pages only [CHAPTER="morse limits" PROFILE= OUT=]
+	@$(BUILD)
+
+rerun: $(READY)  ## Re-run a chapter: CHAPTER=morse PARAMETERS="sigma=0.35 lag=2" [PROFILE= OUT=]
+	@$(BUILD)
+
+notebooks: $(READY)  ## Write unexecuted .ipynb files into _build/notebooks [OUT=]
+	@$(BUILD)
+
+references: $(READY)  ## Refresh the references for nbval [CHAPTER=]
+	@$(BUILD)
+
+screenshots: $(READY)  ## Picture a page at two widths, in both themes: PAGE=file.html [OUT=]
+	@$(BUILD)
+
+test: $(READY)  ## Run the unit tests, and nbval on every chapter
+	$(BIN)/python -m pytest -n 2 --dist loadfile
+
+test-browser: $(READY)  ## Open every page of the built book in Chromium [OUT=]
+	@test -f "$${OUT:-_build}/html/index.html" || $(MAKE) book
+	CLUSTERDYN_HTML="$${OUT:-_build}/html" $(BIN)/python -m pytest -n 2 -m browser tests/book/test_browser.py
+
+lint: $(READY)  ## Run ruff and mypy
+	$(BIN)/ruff check .
+	$(BIN)/ruff format --check .
+	$(BIN)/mypy
+
+bench: $(READY)  ## Time the compiled kernels against plain NumPy
+	$(BIN)/python -m clusterdyn_book.benchmark
+
+# The setting opens the chapters' .py sources as notebooks. JUPYTER_PATH puts our kernel first.
+lab: $(READY)  ## Open the chapters in JupyterLab
+	@mkdir -p .venv/share/jupyter/lab/settings
+	@echo '{"@jupyterlab/docmanager-extension:plugin": {"defaultViewers": {"python": "Jupytext Notebook"}}}' \
+		> .venv/share/jupyter/lab/settings/overrides.json
+	JUPYTER_PATH="$(CURDIR)/.venv/share/jupyter" $(BIN)/jupyter-lab notebooks
+
+clean:  ## Delete the built book and the cached simulations; keep .venv and reruns/
+	rm -rf _build .cache dist .mypy_cache .pytest_cache .ruff_cache

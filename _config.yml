@@ -1,0 +1,50 @@
+# `make book` executes the chapters with papermill, and hands Jupyter Book a clean folder with
+# the results and this file.
+title: Transfer operators for particle clustering
+author: the clusterdyn contributors
+only_build_toc_files: false
+
+execute:
+  execute_notebooks: "off"
+
+parse:
+  myst_enable_extensions: [amsmath, colon_fence, deflist, dollarmath]
+
+html:
+  extra_footer: >-
+    An independent implementation of <em>Data-driven Reduction of Transfer Operators for Particle
+    Clustering Dynamics</em> by N. Wehlitz, G. A. Pavliotis, C. Schütte and S. Winkelmann.
+
+latex:
+  use_jupyterbook_latex: false
+
+bibtex_bibfiles: [book/references.bib]
+
+sphinx:
+  extra_extensions:
+    - sphinx-mathjax-offline
+    - sphinx.ext.autodoc
+    - sphinx.ext.autosummary
+    - sphinx.ext.napoleon
+    - sphinx.ext.viewcode
+  recursive_update: true
+  config:
+    autodoc_member_order: bysource
+    autodoc_typehints: none
+    bibtex_default_style: plain
+    html_context: {default_mode: auto}
+    html_css_files: [book.css]
+    html_show_copyright: false
+    html_static_path: [book/_static]
+    html_theme_options:
+      home_page_in_toc: true
+      navbar_persistent: []
+      use_download_button: true
+      use_fullscreen_button: false
+    myst_heading_anchors: 3
+    napoleon_google_docstring: false
+    napoleon_use_ivar: true
+    nb_merge_streams: true
+    numfig: false  # "Fig. 3" always means the paper's
+    smartquotes_action: q  # dashes in file names and options stay as typed
+    suppress_warnings: [myst.domains]

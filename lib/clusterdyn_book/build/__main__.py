@@ -1,0 +1,49 @@
+"""The commands behind the Makefile's targets."""
+
+import argparse
+import sys
+from pathlib import Path
+
+from clusterdyn_book.build import contents, references, rerun, site
+from clusterdyn_book.locations import checkout
+
+_COMMANDS = ["book", "preview", "notebooks", "references", "rerun", "screenshots"]
+
+
+def _run(options: argparse.Namespace) -> Path:
+    out = Path(options.out).expanduser() if options.out else None
+    built, names = checkout() / "_build", options.chapter.split()
+    match options.command:
+        case "book":
+            return site.build(contents.all_pages(), options.profile, out or built)
+        case "preview":
+            return site.build(site.existing_pages(names), options.profile, out or built / "preview")
+        case "notebooks":
+            return site.write_notebooks(out or built / "notebooks")
+        case "references":
+            return references.refresh(names, checkout() / "tests" / "book" / "references")
+        case "rerun":
+            return rerun.rerun(options.chapter, options.parameters, options.profile, out)
+        case _:
+            from clusterdyn_book.build.browser import screenshots  # only this needs Playwright
+
+            return screenshots(Path(options.page), out or built / "screenshots")
+
+
+def main(arguments: list[str] | None = None) -> None:
+    """Run one command, and report a mistake in a sentence rather than a traceback."""
+    parser = argparse.ArgumentParser(prog="python -m clusterdyn_book.build", description=__doc__)
+    parser.add_argument("command", choices=_COMMANDS)
+    parser.add_argument("--chapter", default="", help="one name, or several with spaces between")
+    parser.add_argument("--profile", default="quick", help="quick, paper or tiny")
+    parser.add_argument("--parameters", default="", help='for rerun: "sigma=0.35 lag=2"')
+    parser.add_argument("--page", default="", help="for screenshots: a built HTML file")
+    parser.add_argument("--out", default="", help="the folder for the result")
+    try:
+        print(f"Wrote {_run(parser.parse_args(arguments))}")
+    except (ValueError, OSError) as error:
+        sys.exit(f"error: {error}")
+
+
+if __name__ == "__main__":
+    main()

@@ -1,0 +1,84 @@
+"""Rendering pages with Jupyter Book, always from a clean folder and with warnings as errors."""
+
+import importlib.util
+import shutil
+import subprocess
+import sys
+from collections.abc import Mapping
+from pathlib import Path
+
+import nbformat
+import yaml
+from nbformat import NotebookNode
+
+from clusterdyn_book.build import contents
+from clusterdyn_book.build.page import lay_out
+from clusterdyn_book.locations import checkout
+from clusterdyn_book.outputs import find_hints
+
+
+def render(
+    pages: list[str],
+    notebooks: Mapping[str, NotebookNode],
+    scratch: Path,
+    *,
+    show_parameters: bool = False,
+) -> Path:
+    """Render ``pages`` within the empty folder ``scratch``, and return the HTML folder.
+
+    ``notebooks`` holds the executed notebook of each page that has one.
+    """
+    absent = set(contents.all_pages()) - set(pages)
+    _stage_settings(pages, scratch, partial=bool(absent))
+    for page in pages:
+        file = scratch / page
+        file.parent.mkdir(parents=True, exist_ok=True)
+        if page in notebooks:
+            laid_out = lay_out(notebooks[page], file.parent, show_parameters=show_parameters)
+            for cell in laid_out.cells:
+                if cell.cell_type == "markdown":
+                    cell.source = contents.unlink(cell.source, page, absent)
+            nbformat.write(laid_out, file.with_suffix(".ipynb"))
+            for modules in find_hints(notebooks[page], "modules"):
+                _stage_sources(modules, scratch / "source")
+        else:
+            markdown = (checkout() / f"{page}.md").read_text(encoding="utf-8")
+            file.with_suffix(".md").write_text(contents.unlink(markdown, page, absent), "utf-8")
+
+    _run_jupyter_book(scratch)
+    html = scratch / "_build" / "html"
+    for page, notebook in notebooks.items():  # the download button must give one that runs
+        nbformat.write(notebook, html / "_sources" / f"{page}.ipynb")
+    return html
+
+
+def _stage_settings(pages: list[str], scratch: Path, *, partial: bool) -> None:
+    pages_themselves = shutil.ignore_patterns("*.md", "*.py", "*.ipynb", ".*")
+    shutil.copytree(checkout() / "book", scratch / "book", ignore=pages_themselves)
+    config = yaml.safe_load((checkout() / "_config.yml").read_text(encoding="utf-8"))
+    if partial:  # labels may be defined on the pages that are left out
+        config["sphinx"]["config"]["suppress_warnings"] += ["ref.ref", "ref.doc", "ref.eq"]
+    (scratch / "_config.yml").write_text(yaml.safe_dump(config), encoding="utf-8")
+    (scratch / "_toc.yml").write_text(contents.toc_of(pages), encoding="utf-8")
+
+
+def _stage_sources(modules: list[str], folder: Path) -> None:
+    """A page for each module that a chapter links to; viewcode only has those of the API page."""
+    folder.mkdir(exist_ok=True)
+    for module in modules:
+        spec = importlib.util.find_spec(module)
+        if spec is None or spec.origin is None:
+            raise ValueError(f"the source of {module} was not found")
+        code = Path(spec.origin).read_text(encoding="utf-8")
+        head = f"---\norphan: true\nnosearch: true\n---\n# `{module}`\n"
+        (folder / f"{module}.md").write_text(f"{head}\n`````python\n{code}`````\n", "utf-8")
+
+
+def _run_jupyter_book(folder: Path) -> None:
+    program = "from jupyter_book.cli.main import main; main()"
+    command = [sys.executable, "-c", program, "build", str(folder), "-W", "--keep-going", "-q"]
+    result = subprocess.run(command, capture_output=True, text=True, check=False)
+    if result.returncode:
+        # Jupyter Book follows Sphinx's messages with a traceback of its own, which says nothing.
+        messages = result.stderr.rsplit("Traceback (most recent call last)", 1)[0] or result.stderr
+        raise ValueError(f"Sphinx did not accept the pages:\n{messages.replace(f'{folder}/', '')}")

@@ -1,0 +1,80 @@
+"""Re-running one chapter with new parameters, apart from the book."""
+
+import hashlib
+import re
+import shlex
+import sys
+import tempfile
+from collections.abc import Mapping
+from pathlib import Path
+from typing import Any
+
+import nbformat
+
+from clusterdyn_book.build import contents
+from clusterdyn_book.build.download import for_download
+from clusterdyn_book.build.render import render
+from clusterdyn_book.build.standalone import single_file
+from clusterdyn_book.chapters import chapter_path, check_names, defaults, read_chapter
+from clusterdyn_book.execute import execute, stop_reason
+from clusterdyn_book.locations import checkout
+from clusterdyn_book.rules import literal
+
+
+def parse_parameters(settings: str, known: Mapping[str, Any]) -> dict[str, Any]:
+    """Read ``"sigma=0.35 lag=2"``, given the chapter's defaults."""
+    try:
+        words = shlex.split(settings)
+    except ValueError as error:
+        raise ValueError(f"PARAMETERS has an unmatched quote or backslash: {settings}") from error
+    values: dict[str, Any] = {}
+    for word in words:
+        name, equals, spelled = word.partition("=")
+        if not equals or not spelled:
+            raise ValueError(
+                f"PARAMETERS takes name=value, with quotes around a value that has spaces; "
+                f"got {word!r}; the parameters are {', '.join(known)}"
+            )
+        check_names([name], list(known))
+        if name in values:
+            raise ValueError(f"PARAMETERS sets {name} twice")
+        value = literal(spelled)
+        # A column may be called 1e3. Where text is possible, the chapter's rule decides.
+        may_be_text = isinstance(known[name], str | None) and str(value) != spelled
+        values[name] = spelled if may_be_text else list(value) if type(value) is tuple else value
+    return values
+
+
+def default_folder(chapter: str, values: Mapping[str, Any]) -> Path:
+    """A folder under ``reruns/`` that differs whenever the values do."""
+    name = "_".join([chapter, *(f"{key}={value}" for key, value in sorted(values.items()))])
+    safe = re.sub(r"[^\w.=-]+", "-", name)[:80]
+    if safe != name:
+        safe += "-" + hashlib.sha256(name.encode()).hexdigest()[:8]
+    return checkout() / "reruns" / safe
+
+
+def rerun(chapter: str, settings: str, profile: str, out: Path | None) -> Path:
+    """Write ``<chapter>.ipynb`` and a self-contained ``<chapter>.html``; return the page."""
+    source = chapter_path(chapter)
+    values = parse_parameters(settings, defaults(read_chapter(source)))
+    if profile != "quick":
+        values.setdefault("profile", profile)
+    out = (out or default_folder(chapter, values)).resolve()
+    if any(path.is_file() for path in (out, *out.parents)):
+        raise ValueError(f"OUT must be a folder, but {out} is a file or lies under one")
+
+    notebook = for_download(execute(source, values, output=out))
+    out.mkdir(parents=True, exist_ok=True)
+    nbformat.write(notebook, out / f"{chapter}.ipynb")
+    for cell in notebook.cells:  # pages have no stderr, so the terminal gets it
+        sys.stderr.writelines(o.text for o in cell.get("outputs", []) if o.get("name") == "stderr")
+    if reason := stop_reason(notebook):
+        print(f"The chapter ended early: {reason}")
+
+    page, result = f"notebooks/{chapter}", out / f"{chapter}.html"
+    with tempfile.TemporaryDirectory() as scratch:
+        pages = [page, contents.BIBLIOGRAPHY]
+        html = render(pages, {page: notebook}, Path(scratch), show_parameters=True)
+        result.write_text(single_file(html, page), encoding="utf-8")
+    return result

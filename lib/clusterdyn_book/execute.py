@@ -1,0 +1,99 @@
+"""Executing a chapter with papermill, in a kernel of this very environment."""
+
+from __future__ import annotations
+
+import dataclasses
+import json
+import logging
+import os
+import tempfile
+from collections.abc import Mapping
+from pathlib import Path
+from typing import TYPE_CHECKING, Any
+
+from ipykernel.kernelspec import get_kernel_dict
+from jupyter_client.kernelspec import KernelSpec, KernelSpecManager
+from jupyter_client.manager import AsyncKernelManager
+
+from clusterdyn_book.chapters import chapter_path, check_names, defaults, read_chapter
+from clusterdyn_book.outputs import find_hints
+
+if TYPE_CHECKING:
+    from nbformat import NotebookNode
+
+
+class ChapterError(ValueError):
+    """A cell of a chapter raised an exception."""
+
+
+@dataclasses.dataclass(frozen=True)
+class ChapterRun:
+    """What a chapter passed to :func:`record`, and why it ended early (``None`` if it did not)."""
+
+    results: dict[str, Any]
+    stopped: str | None
+
+
+def run_chapter(chapter: str, /, **parameters: Any) -> ChapterRun:
+    """Execute another chapter with new parameters. Pass ``profile=profile`` to keep the profile."""
+    plain = {k: v.tolist() if hasattr(v, "tolist") else v for k, v in parameters.items()}
+    notebook = execute(chapter_path(chapter), plain)
+    results: dict[str, Any] = {}
+    for recorded in find_hints(notebook, "record"):
+        results.update(json.loads(recorded))
+    return ChapterRun(results, stop_reason(notebook))
+
+
+def stop_reason(notebook: NotebookNode) -> str | None:
+    """Why an executed notebook ended early, if it did."""
+    return next(find_hints(notebook, "stopped"), None)
+
+
+def execute(
+    source: Path,
+    parameters: Mapping[str, Any],
+    *,
+    output: Path | None = None,
+    environment: Mapping[str, str] | None = None,
+) -> NotebookNode:
+    """Run a chapter's source once. Files that it saves go to ``output``, or are discarded."""
+    import papermill  # slow to import, and most kernels never need it
+
+    notebook = read_chapter(source)
+    check_names(parameters, list(defaults(notebook)))
+    logging.getLogger("papermill").setLevel(logging.ERROR)
+    with tempfile.TemporaryDirectory() as scratch:
+        variables = {**(environment or {}), "CLUSTERDYN_OUTPUT": str(output or scratch)}
+        try:
+            return papermill.execute_notebook(
+                notebook,
+                None,
+                parameters=dict(parameters),
+                progress_bar=False,
+                kernel_manager_class=_kernel_manager(Path(scratch), variables),
+            )
+        except papermill.PapermillExecutionError as failure:
+            error = ChapterError(f"{source.stem}: {failure.ename}: {failure.evalue}")
+            error.add_note("\n".join(failure.traceback))
+            raise error from None
+
+
+def _kernel_manager(scratch: Path, variables: dict[str, str]) -> type[AsyncKernelManager]:
+    """A manager that starts this interpreter, whatever kernels the user has registered."""
+
+    class OwnInterpreter(KernelSpecManager):
+        def get_kernel_spec(self, kernel_name: str) -> KernelSpec:
+            return KernelSpec(**get_kernel_dict(extra_arguments=["--HistoryManager.enabled=False"]))
+
+    class Manager(AsyncKernelManager):
+        def __init__(self, **options: Any) -> None:
+            if (
+                os.name == "posix"
+            ):  # socket files: kernels that start together cannot race for ports
+                options.update(transport="ipc", connection_file=str(scratch / "kernel.json"))
+            super().__init__(kernel_spec_manager=OwnInterpreter(), **options)
+
+        async def start_kernel(self, **options: Any) -> None:  # type: ignore[override]
+            await super().start_kernel(**options, env={**os.environ, **variables})
+
+    return Manager

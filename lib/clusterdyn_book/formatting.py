@@ -1,0 +1,51 @@
+"""Numbers and users' text, made fit for a sentence."""
+
+import math
+import numbers
+import re
+import string
+from typing import SupportsFloat
+
+_PUNCTUATION = re.compile(f"[{re.escape(string.punctuation)}]")
+_SUPERSCRIPT = str.maketrans("-0123456789", "⁻⁰¹²³⁴⁵⁶⁷⁸⁹")
+
+
+def escape(text: object) -> str:
+    """Markdown that shows ``text`` as it is, on one line: for file names, columns and the like."""
+    printable = "".join(c if c.isprintable() else " " for c in str(text))
+    return _PUNCTUATION.sub(r"\\\g<0>", printable.strip())
+
+
+def number(value: SupportsFloat, digits: int = 3, *, tex: bool = False) -> str:
+    """``value`` to ``digits`` significant digits; integers in full.
+
+    Pass ``tex=True`` for use between dollar signs.
+
+    >>> number(1893.12), number(0.5), number(1000), number(-2.5e-7, 2)
+    ('1,890', '0.500', '1,000', '−2.5 × 10⁻⁷')
+    """
+    x = float(value) + 0.0  # adding zero turns -0.0 into 0.0
+    if math.isnan(x):
+        return r"\text{n/a}" if tex else "n/a"
+    if math.isinf(x):
+        shown = ("-" if x < 0 else "") + (r"\infty" if tex else "∞")
+    elif isinstance(value, numbers.Integral):
+        shown = f"{int(value):,}"
+    elif x == 0:
+        shown = "0"
+    else:
+        rounded = f"{x:.{digits - 1}e}"
+        mantissa, power = rounded.split("e")[0], int(rounded.split("e")[1])
+        if -4 <= power < 6:
+            shown = f"{float(rounded):,.{max(digits - 1 - power, 0)}f}"
+        elif tex:
+            shown = rf"{mantissa} \times 10^{{{power}}}"
+        else:
+            shown = f"{mantissa} × 10{str(power).translate(_SUPERSCRIPT)}"
+    return shown.replace(",", "{,}") if tex else shown.replace("-", "−")
+
+
+def percent(fraction: SupportsFloat, digits: int = 2) -> str:
+    """A fraction as a percentage with ``digits`` significant digits: ``0.153`` gives ``15%``."""
+    x = 100 * float(fraction)
+    return "n/a" if math.isnan(x) else f"{number(x, digits)}%"

@@ -1,0 +1,29 @@
+"""Where the book's sources are, in a checkout or in an installed wheel."""
+
+import os
+from pathlib import Path
+
+_PACKAGE = Path(__file__).resolve().parent
+
+#: The project's top folder, or None where the package was installed from a wheel.
+CHECKOUT = _PACKAGE.parents[1] if (_PACKAGE.parents[1] / "_toc.yml").is_file() else None
+
+#: The chapters' sources and the run profiles. A wheel carries a copy.
+NOTEBOOKS = (CHECKOUT or _PACKAGE) / "notebooks"
+
+
+def checkout() -> Path:
+    """The project's top folder, for work that cannot be done without one."""
+    if CHECKOUT is None:
+        raise ValueError("building pages needs a checkout of the project: run make in a clone")
+    return CHECKOUT
+
+
+def output_folder() -> Path:
+    """Where a chapter saves files: ``$CLUSTERDYN_OUTPUT``, or else the working directory.
+
+    ``make rerun`` points it at the re-run's own folder.
+    """
+    folder = Path(os.environ.get("CLUSTERDYN_OUTPUT") or ".")
+    folder.mkdir(parents=True, exist_ok=True)
+    return folder

@@ -1,0 +1,113 @@
+"""Rules for a chapter's parameters.
+
+A rule takes a parameter's name and value, and returns the value in its proper type or raises.
+Each also accepts text, since papermill passes ``1e-3`` and tuples as strings.
+"""
+
+import ast
+import math
+from collections.abc import Callable
+from typing import Any
+
+from clusterdyn import checks
+
+Rule = Callable[[str, Any], Any]
+
+_WORDS = {"true": True, "false": False, "none": None, "null": None}
+
+
+def literal(value: Any) -> Any:
+    """The Python value that a string spells; anything else unchanged."""
+    if not isinstance(value, str):
+        return value
+    try:
+        return ast.literal_eval(value.strip())
+    except (ValueError, SyntaxError, TypeError):
+        return _WORDS.get(value.strip().lower(), value)
+
+
+def finite(name: str, value: Any) -> float:
+    """Rule: any finite number."""
+    return checks.finite(name, literal(value))
+
+
+def positive(name: str, value: Any) -> float:
+    """Rule: a number above zero."""
+    return checks.positive(name, literal(value))
+
+
+def flag(name: str, value: Any) -> bool:
+    """Rule: true or false."""
+    parsed = literal(value)
+    if not isinstance(parsed, bool):
+        raise TypeError(f"{name} must be true or false, got {value!r}")
+    return parsed
+
+
+def text(name: str, value: Any) -> str:
+    """Rule: text, such as a path or the name of a column."""
+    if isinstance(value, bool) or not isinstance(value, str | int | float):
+        raise TypeError(f"{name} must be text, got {value!r}")
+    return str(value)
+
+
+def between(low: float, high: float = math.inf) -> Rule:
+    """Make a rule: a number from ``low`` to ``high``, both included."""
+
+    def rule(name: str, value: Any) -> float:
+        number = finite(name, value)
+        if not low <= number <= high:
+            raise ValueError(f"{name} must be between {low:g} and {high:g}, got {value}")
+        return number
+
+    return rule
+
+
+def integer(minimum: int = 1, *, maximum: float = math.inf) -> Rule:
+    """Make a rule: a whole number from ``minimum`` to ``maximum``."""
+
+    def rule(name: str, value: Any) -> int:
+        number = checks.integer(name, literal(value), minimum)
+        if number > maximum:
+            raise ValueError(f"{name} must be between {minimum} and {maximum}, got {value}")
+        return number
+
+    return rule
+
+
+def one_of(*options: str) -> Rule:
+    """Make a rule: one of these words."""
+    return lambda name, value: checks.choice(name, value, options)
+
+
+def optional(inner: Rule, *words: str) -> Rule:
+    """Make a rule: ``None``, one of ``words`` (such as ``"auto"``), or what ``inner`` accepts."""
+
+    def rule(name: str, value: Any) -> Any:
+        if isinstance(value, str) and value in words:
+            return value
+        if literal(value) is None:
+            return None
+        try:
+            return inner(name, value)
+        except (TypeError, ValueError) as error:
+            others = " or ".join(map(repr, (*words, None)))
+            raise type(error)(f"{error} (it may also be {others})") from None
+
+    return rule
+
+
+def list_of(inner: Rule) -> Rule:
+    """Make a rule: one or more values that ``inner`` accepts, as ``[1, 2]`` or ``1,2``."""
+
+    def rule(name: str, value: Any) -> list[Any]:
+        items = literal(value)
+        if isinstance(items, str):
+            items = [item.strip() for item in items.strip("[]()").split(",")]
+        elif not isinstance(items, list | tuple):
+            items = [items]
+        if not items:
+            raise ValueError(f"{name} must hold at least one value, got {value!r}")
+        return [inner(f"each of {name}", item) for item in items]
+
+    return rule

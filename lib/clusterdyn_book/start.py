@@ -1,0 +1,67 @@
+"""The first call of every chapter."""
+
+import contextlib
+import inspect
+import os
+import warnings
+from collections.abc import Iterator
+from typing import Any
+
+from clusterdyn.checks import ClusterdynWarning
+from clusterdyn.plots.style import use_style
+from clusterdyn_book import prose
+from clusterdyn_book.chapters import assigned_names, check_names
+from clusterdyn_book.formatting import escape
+from clusterdyn_book.outputs import emit_markdown
+from clusterdyn_book.rules import Rule
+from clusterdyn_book.run_profiles import Profile, load_profile
+
+_INJECTED_HEADER = "# Parameters\n"  # how papermill starts the cell that it injects
+_show_other_warning = warnings.showwarning
+
+
+def begin(**rules: Rule) -> Profile:
+    """Check the chapter's parameters, set up the page, and return the run profile's sizes.
+
+    Give one rule for each parameter other than ``profile``, as in
+    ``begin(sigma=positive, lag=integer(1))``. The notebook's variables are replaced by the
+    checked values, so the text ``"1e-3"`` becomes a number.
+    """
+    variables = inspect.stack(0)[1].frame.f_globals
+    # papermill merely warns of an unknown name. The kernel's history shows what it injected.
+    for cell in variables.get("_ih", []):
+        if cell.startswith(_INJECTED_HEADER):
+            check_names(assigned_names(cell), ["profile", *rules])
+    profile = load_profile(variables["profile"])
+    variables.update({name: rule(name, variables[name]) for name, rule in rules.items()})
+
+    use_style()
+    os.environ["CLUSTERDYN_PROGRESS"] = "0"
+    _show_warnings_as_notes(variables)
+    line = f"Computed with the `{profile.name}` profile: {profile.description}."
+    emit_markdown(f"*{line}*", myst=f":::{{div}} profile-note\n\n{line}\n:::")
+    return profile
+
+
+@contextlib.contextmanager
+def quiet(match: str = "") -> Iterator[None]:
+    """Silence the library's warnings, or those that hold the regular expression ``match``."""
+    with warnings.catch_warnings():
+        warnings.filterwarnings("ignore", f"(?s).*{match}", ClusterdynWarning)
+        yield
+
+
+def _show_warnings_as_notes(variables: dict[str, Any]) -> None:
+    shown: set[str] = set()
+
+    def show(message: Warning | str, category: type[Warning], *where: Any, **more: Any) -> None:
+        if not issubclass(category, ClusterdynWarning):
+            _show_other_warning(message, category, *where, **more)
+        elif str(message) not in shown:
+            shown.add(str(message))
+            prose.warning(escape(message))
+
+    warnings.showwarning = show
+    warnings.simplefilter("always", ClusterdynWarning)
+    if "get_ipython" in variables:  # each warning once per cell
+        variables["get_ipython"]().events.register("pre_run_cell", lambda _: shown.clear())
