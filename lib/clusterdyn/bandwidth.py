@@ -19,8 +19,8 @@ class KernelSums:
     connecting_epsilon : float
         The least ε at which links of weight 1/e or more join all profiles.
     epsilon : float
-        The ε of the steepest slope from ``connecting_epsilon`` on. Below that, the slope measures
-        the dimension of the noise within groups that the kernel no longer links.
+        The largest ε at which the slope peaks, but at least ``connecting_epsilon``. Peaks at finer
+        scales are often higher, but they measure the dimension of the noise.
     dimension : float
         Twice the slope at ``epsilon``.
     """
@@ -55,6 +55,7 @@ def kernel_sums(distances: ArrayLike) -> KernelSums:
         weights = np.exp(-exponents)
         sums[k] = len(matrix) + 2 * weights.sum()
         slopes[k] = 2 * (weights * exponents).sum() / sums[k]
-    best = np.where(epsilons >= connecting, slopes, 0).argmax()
+    last_peak = np.flatnonzero(np.diff(slopes) > 0).max(initial=-1) + 1
+    best = max(last_peak, np.searchsorted(epsilons, connecting))
     dimension = 2 * float(slopes[best])
     return KernelSums(epsilons, sums, slopes, connecting, float(epsilons[best]), dimension)

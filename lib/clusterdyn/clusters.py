@@ -57,7 +57,8 @@ def find_clusters(
 
     The profile is smoothed by a Gaussian whose standard deviation is the fraction ``smoothing`` of
     the ring. A cluster is then an arc on which it exceeds its mean, that reaches ``peak`` times
-    the mean and holds at least the fraction ``least_mass`` of the mass.
+    the mean and holds at least the fraction ``least_mass`` of the mass. An arc is split at a
+    valley lower than three quarters of the peaks on both sides.
     """
     length = resolve_length(length, profiles)
     for name, value in (("smoothing", smoothing), ("peak", peak), ("least_mass", least_mass)):

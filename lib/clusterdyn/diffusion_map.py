@@ -11,7 +11,7 @@ from sklearn.base import BaseEstimator, TransformerMixin
 from sklearn.utils.validation import check_is_fitted
 
 from clusterdyn import checks
-from clusterdyn.bandwidth import kernel_sums
+from clusterdyn.bandwidth import KernelSums, kernel_sums
 from clusterdyn.distances import pairwise_distances
 from clusterdyn.distances.pairwise import Reference, checked_profiles, distance_blocks, prepare
 from clusterdyn.parallel import Monitor, Workers, split
@@ -82,7 +82,7 @@ class DiffusionMap(TransformerMixin, BaseEstimator):
                 + ("; fit on a subset and transform the rest" if n > n_components else "")
             )
         checks.fits_in_memory(f"training on {n:,} profiles", 40.0 * n * n, "fit on a subset")
-        distances = pairwise_distances(training, None, self.metric, length, n_threads=self.n_threads)
+        distances = self._distances(training, length)
         epsilon = kernel_sums(distances).epsilon if self.epsilon == "auto" else float(self.epsilon)
         kernel = _kernel(distances**2 / epsilon)
         self.n_graph_components_ = connected_components(kernel > _NO_LINK, directed=False)[0]
@@ -105,9 +105,13 @@ class DiffusionMap(TransformerMixin, BaseEstimator):
         return self.eigenvectors_ * self.eigenvalues_
 
     @property
-    def kernel_sums_(self) -> Any:
-        training = self.training_profiles_
-        return kernel_sums(pairwise_distances(training, None, self.metric, self.length_))
+    def kernel_sums_(self) -> KernelSums:
+        return kernel_sums(self._distances(self.training_profiles_, self.length_))
+
+    def _distances(self, training: NDArray[np.floating], length: float) -> NDArray[np.float64]:
+        return pairwise_distances(
+            training, None, self.metric, length, n_threads=self.n_threads, progress=False
+        )
 
     def transform(
         self, profiles: ArrayLike, *, client: Any = None, progress: bool = True

@@ -50,7 +50,7 @@ class Embedding:
         return ~np.isnan(self.nearest_distance)
 
     @property
-    def times(self) -> NDArray[np.float64]:
+    def times(self) -> NDArray[np.floating]:
         """The time of each frame since its trajectory began."""
         return np.arange(self.coordinates.shape[1]) * self.interval
 
@@ -67,7 +67,9 @@ class Embedding:
         )
 
     def __repr__(self) -> str:
-        return "Embedding({} trajectories, {} frames, {} coordinates)".format(*self.coordinates.shape)
+        return "Embedding({} trajectories, {} frames, {} coordinates)".format(
+            *self.coordinates.shape
+        )
 
 
 def as_ensemble(runs: Any, length: float | None, interval: float | None) -> xr.DataArray:
@@ -199,7 +201,9 @@ def _features(extension: Extension, frames: NDArray[Any], monitor: Monitor) -> N
     flat = frames.reshape(-1, frames.shape[-1])
     parts = [flat[rows.start : rows.stop] for rows in split(len(flat), _FRAMES_PER_CHUNK)]
     features = [
-        np.column_stack([extend(extension, part, monitor, 1 / frames.shape[1]), count_clusters(part)])
+        np.column_stack(
+            [extend(extension, part, monitor, 1 / frames.shape[1]), count_clusters(part)]
+        )
         for part in parts
     ]
     return np.vstack(features).reshape(*frames.shape[:2], -1)

@@ -1,4 +1,4 @@
-"""Pair potentials U. What the dynamics need is U', which attracts where it is positive for x > 0."""
+"""Pair potentials U. The dynamics need U', which attracts where it is positive for x > 0."""
 
 import hashlib
 from abc import ABC, abstractmethod
@@ -31,7 +31,9 @@ class Potential(ABC):
         """U(x); where only the force is known, its integral from U(0) = 0."""
         distances = np.abs(np.asarray(x, dtype=float))
         grid = np.linspace(0, distances.max(), 8193)
-        return np.interp(distances, grid, cumulative_trapezoid(self.derivative(grid), grid, initial=0))
+        return np.interp(
+            distances, grid, cumulative_trapezoid(self.derivative(grid), grid, initial=0)
+        )
 
     def check(self, length: float) -> None:  # noqa: B027
         """Raise if the potential does not fit on a ring of this length."""
@@ -59,7 +61,9 @@ class Multichromatic(Potential):
     def __init__(self, modes: Mapping[Any, float] | None = None) -> None:
         modes = {1: 1.0, 4: 0.25} if modes is None else modes
         if not isinstance(modes, Mapping):
-            raise TypeError(f"modes must map wavenumbers to amplitudes, as {{1: 1.0}}, got {modes!r}")
+            raise TypeError(
+                f"modes must map wavenumbers to amplitudes, as {{1: 1.0}}, got {modes!r}"
+            )
         pairs = [
             (checks.positive("a wavenumber", k), checks.finite(f"the amplitude of mode {k}", a))
             for k, a in modes.items()

@@ -91,7 +91,11 @@ def _correlate(row: np.ndarray, block: np.ndarray, roots: np.ndarray, work: np.n
 @inline
 def _rank(leaders: Any, value: Any, shift: Any) -> Any:
     top, second, place = leaders
-    return maximum(value, top), maximum(second, minimum(value, top)), where(value > top, shift, place)
+    return (
+        maximum(value, top),
+        maximum(second, minimum(value, top)),
+        where(value > top, shift, place),
+    )
 
 
 @inline

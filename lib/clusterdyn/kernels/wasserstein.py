@@ -87,8 +87,14 @@ def _tangent(gaps: np.ndarray, half: float, level: float) -> Any:
         for i in range(0, WORD, 2 * WIDTH):
             one, two = load(gaps, word + i), load(gaps, word + i + WIDTH)
             above_1, above_2 = one > level, two > level
-            sum_1, count_1 = where(above_1, sum_1 + one, sum_1), where(above_1, count_1 + 1, count_1)
-            sum_2, count_2 = where(above_2, sum_2 + two, sum_2), where(above_2, count_2 + 1, count_2)
+            sum_1, count_1 = (
+                where(above_1, sum_1 + one, sum_1),
+                where(above_1, count_1 + 1, count_1),
+            )
+            sum_2, count_2 = (
+                where(above_2, sum_2 + two, sum_2),
+                where(above_2, count_2 + 1, count_2),
+            )
     return level, total(sum_1 + sum_2), half - total(count_1 + count_2)
 
 
@@ -199,7 +205,7 @@ def _first_at_most(bounds: np.ndarray, value: float) -> int:
 
 @inline
 def _least_cost(fixed: Any, i: int, moved: Any, j: int, n_cells: int, scratch: Any) -> Any:
-    """Evaluate the shift with the lowest bound, cut, and repeat until no bound is below the best."""
+    """Evaluate the shift with the lowest bound, cut, and repeat until no bound beats the best."""
     gaps, bounds, padding, changes = scratch
     f, f_arcs = fixed.cdf[i], fixed.arc_means[i]
     g, g_arcs, integral = moved.cdf_twice[j], moved.running_means[j], moved.integral[j]

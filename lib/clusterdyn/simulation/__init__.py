@@ -1,6 +1,13 @@
 """Ensembles of trajectories, from the Dean-Kawasaki equation or from particles."""
 
 from clusterdyn.simulation.ensemble import simulate_particles, simulate_spde, solve_mean_field
+from clusterdyn.simulation.plan import BlowUpError
 from clusterdyn.simulation.spde import largest_stable_dt
 
-__all__ = ["largest_stable_dt", "simulate_particles", "simulate_spde", "solve_mean_field"]
+__all__ = [
+    "BlowUpError",
+    "largest_stable_dt",
+    "simulate_particles",
+    "simulate_spde",
+    "solve_mean_field",
+]

@@ -115,7 +115,9 @@ def simulate_particles(
             "represent; set such values to zero and rescale the profile to mass 1"
         )
     checks.choice("precision", precision, ("auto", "single", "double"))
-    checks.fits_in_memory(f"n_particles={system.n_particles}", 1e3 * system.n_particles, "use fewer")
+    checks.fits_in_memory(
+        f"n_particles={system.n_particles}", 1e3 * system.n_particles, "use fewer"
+    )
     plan = ParticlePlan.of(system, dtype=_DTYPES.get(precision, np.float32), **common)
     workers = Workers(n_threads, client, progress)
     return _run(plan, system, "particles", n_trajectories, float(interval), store, workers)

@@ -107,7 +107,7 @@ def _exponentials(potential: Morse, h: float, n_cells: int, scale: float, dtype:
     return tuple(map(dtype, (*decay, *-cut))), tuple(map(dtype, amplitudes * decay * scale)), tails
 
 
-def _on_quanta(density: NDArray[np.float64], step: float) -> NDArray[np.float64]:
+def _on_quanta(density: NDArray[Any], step: float) -> NDArray[np.float64]:
     """Round to multiples of ``step``; rounding the running sum keeps the total mass."""
     return np.diff(np.round(density.cumsum(axis=-1) / step) * step, prepend=0)
 
@@ -116,13 +116,16 @@ class _SpdeStepper(Stepper):
     def __init__(self, plan: SpdePlan, streams: Streams) -> None:
         self.plan, self.state = plan, streams.state
         n_cells = plan.n_cells
+        density: NDArray[Any]
         if not isinstance(plan.start, str):
             density = plan.start[None] * plan.length
         elif plan.start == "flat":
             density = np.ones((1, n_cells))
         else:
             chances = np.full(n_cells, 1 / n_cells)
-            counts = [source.multinomial(plan.n_particles, chances) for source in streams.generators]
+            counts = [
+                source.multinomial(plan.n_particles, chances) for source in streams.generators
+            ]
             density = np.array(counts) * (n_cells / plan.n_particles)
         self.first_frame = density / plan.length
         if plan.dtype is np.float32:

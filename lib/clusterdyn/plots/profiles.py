@@ -1,0 +1,97 @@
+"""Profiles, their evolution, and their embedding."""
+
+from collections.abc import Sequence
+from typing import Any
+
+import numpy as np
+import xarray as xr
+from matplotlib.axes import Axes
+from matplotlib.colors import PowerNorm
+from matplotlib.patches import ConnectionPatch
+from numpy.typing import ArrayLike
+
+from clusterdyn.bandwidth import KernelSums
+from clusterdyn.plots.style import BLACK, BLUE, GREEN, GREY, ORANGE, PURPLE, VERMILION, axes_or_new
+
+_COUNT_STYLES = {
+    0: (GREY, "x", "not clustered"),
+    1: (VERMILION, "o", "1 cluster"),
+    2: (ORANGE, "s", "2 clusters"),
+    3: (GREEN, "^", "3 clusters"),
+    4: (BLUE, "D", "4 clusters"),
+    5: (PURPLE, "P", "5 or more"),
+    -1: (BLACK, "o", None),
+}
+
+
+def coordinate_label(index: int) -> str:
+    return rf"$\xi_{{{index + 1}}}$"
+
+
+def plot_space_time(run: xr.DataArray, *, colorbar: bool = True, ax: Axes | None = None) -> Axes:
+    """One trajectory (time, x) as an image. A density gets a square-root colour scale."""
+    if set(run.dims) != {"time", "x"}:
+        raise ValueError(f"run must be one trajectory, such as runs[0]; got dims {run.dims}")
+    ax = axes_or_new(ax)
+    values = run.transpose("x", "time").values
+    signed = np.nanmin(values) < -0.5 * np.nanmax(values)
+    norm = None if signed else PowerNorm(0.5, vmin=0, clip=True)
+    mesh = ax.pcolormesh(run["time"], run["x"], values, norm=norm, rasterized=True)
+    ax.set(xlabel="time $t$", ylabel="position $x$")
+    if colorbar:
+        ax.figure.colorbar(mesh, ax=ax, label="concentration $c$")
+    return ax
+
+
+def plot_kernel_sums(sums: KernelSums, *, ax: Axes | None = None) -> Axes:
+    """The dimension that the data show at each ε, and the ε that the criterion picks."""
+    ax = axes_or_new(ax)
+    ax.semilogx(sums.epsilons, 2 * sums.slopes)
+    ax.axvspan(sums.epsilons[0], sums.connecting_epsilon, color="0.92", label="weakly linked")
+    ax.plot(sums.epsilon, sums.dimension, "o", color=VERMILION, label="criterion")
+    ax.set(xlabel=r"$\varepsilon$", ylabel=r"dimension, $2\,d\log S/d\log\varepsilon$")
+    ax.legend()
+    return ax
+
+
+def plot_embedding(
+    coordinates: ArrayLike,
+    n_clusters: ArrayLike | None = None,
+    *,
+    components: Sequence[int] = (0, 1),
+    legend: bool = True,
+    ax: Axes | None = None,
+) -> Axes:
+    """Points (..., d) in two coordinates (three on 3-D axes), marked by their cluster count."""
+    ax = axes_or_new(ax)
+    points = np.asarray(coordinates)[..., list(components)].reshape(-1, len(components))
+    counts = np.full(len(points), -1) if n_clusters is None else np.minimum(np.ravel(n_clusters), 5)
+    counts = np.where(np.isnan(points[:, 0]), -2, counts)
+    size = float(np.clip(8000 / len(points), 3, 12))
+    for count, (colour, marker, label) in _COUNT_STYLES.items():
+        if (chosen := counts == count).any():
+            style: Any = {"s": size, "color": colour, "marker": marker, "label": label}
+            ax.scatter(*points[chosen].T, linewidths=float(marker == "x"), **style)
+    names = ("xlabel", "ylabel", "zlabel")
+    ax.set(**{name: coordinate_label(k) for name, k in zip(names, components, strict=False)})
+    if legend and (counts >= 0).any():
+        ax.legend(markerscale=5 / size**0.5, handletextpad=0.1)
+    return ax
+
+
+def plot_inset_profiles(points: ArrayLike, profiles: ArrayLike, *, ax: Axes | None = None) -> Axes:
+    """A row of small profiles above an embedding, each tied to its point (n, 2) by a line."""
+    ax = axes_or_new(ax)
+    points, profiles = np.asarray(points), np.asarray(profiles)
+    width = 1 / len(points)
+    for k, (point, profile) in enumerate(zip(points, profiles, strict=True)):
+        inset = ax.inset_axes(((k + 0.05) * width, 1.04, 0.9 * width, 0.24), xticks=[], yticks=[])
+        inset.plot(profile, color=BLACK, linewidth=0.8)
+        inset.set_ylim(min(profiles.min(), 0) - 0.03 * profiles.max(), 1.05 * profiles.max())
+        inset.spines["left"].set_visible(False)
+        ax.plot(*point[:2], "o", markerfacecolor="none", color=BLACK)
+        tie = ConnectionPatch(
+            point[:2], (0.5, 0), ax.transData, inset.transAxes, color=GREY, lw=0.7
+        )
+        ax.add_artist(tie)
+    return ax
