@@ -34,6 +34,8 @@ def test_bare_numbers_with_and_without_labels(tmp_path, density, times, places, 
         (lambda d: pd.DataFrame(d).to_csv(), 1),
         (lambda d: pd.DataFrame(d).to_csv(index=False), 1),
         (lambda d: pd.DataFrame(d).to_csv(index=False, header=False), 1),
+        (lambda d: pd.DataFrame(np.column_stack([T, d])).to_csv(index=False), 0.25),
+        (lambda d: pd.DataFrame(d, T, X).to_csv(index_label="camera 2"), 0.25),
         (lambda d: pd.DataFrame(d, T, X).to_csv(), 0.25),
         (lambda d: pd.DataFrame(d, T, X).T.to_csv(), 0.25),
         (lambda d: pd.DataFrame(d, T, X).to_csv(index_label=False), 0.25),
@@ -82,6 +84,25 @@ def test_dims_settle_a_table_without_evidence(tmp_path, raw, density):
     np.savetxt(tmp_path / "a.txt", raw.T)
     assert read_profiles(tmp_path / "a.txt", 4).shape == (1, 8, 10)
     assert_allclose(read_profiles(tmp_path / "a.txt", 4, dims=("x", "time"))[0], density)
+
+
+@pytest.mark.parametrize(
+    ("labels", "message"),
+    [
+        (T**2, "rises in uneven steps.*time="),
+        (np.column_stack([range(10), T]), "both look like times.*time="),
+        (np.arange(10) * 0.4, "positions or times.*dims="),
+    ],
+)
+def test_ambiguous_first_columns(tmp_path, raw, labels, message):
+    np.savetxt(tmp_path / "a.txt", np.column_stack([labels, raw]))
+    with pytest.raises(ValueError, match=message):
+        read_profiles(tmp_path / "a.txt", 4)
+
+
+def test_a_named_column_without_values_is_a_hole(write):
+    with pytest.raises(ValueError, match="line 2, column 3: the profile holds nan"):
+        read_profiles(write("time,c0,c1,c2\n0,4,1,\n1,2,5,\n2,3,1,\n"), 4)
 
 
 def test_guesses_from_little_evidence_are_reported(write):

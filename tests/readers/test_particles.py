@@ -72,6 +72,14 @@ def test_long_tables(write, long, positions, histogram, titles, arguments):
 def test_a_long_table_without_names_is_not_taken_for_three_particles(write, long):
     with pytest.raises(ValueError, match=r"long table.*time="):
         read_particles(write(long.to_csv(index=False, header=False)), 4)
+    with pytest.raises(ValueError, match=r"long table.*time="):
+        read_particles(long.set_axis(["Bild", "Tier", "Ort"], axis=1).reset_index(drop=True), 4)
+
+
+def test_a_column_of_remarks_is_left_out(write):
+    path = write("remark,anna,bob\nok,0.1,1.2\nok,0.7,-1\nblurred,0.2,1.5\n")
+    with pytest.warns(ClusterdynWarning, match="left out column 'remark'"):
+        assert read_particles(path, 4).max_particles == 2
 
 
 def test_a_trackers_data_frame(long, positions, histogram):

@@ -6,7 +6,6 @@ import re
 import numpy as np
 import pytest
 
-from clusterdyn.checks import ClusterdynWarning
 from clusterdyn.readers import read_particles, read_profiles
 
 CLEAN = """time,-1.5,-0.5,0.5,1.5
@@ -54,6 +53,11 @@ def test_every_way_of_saving_gives_the_same(write, how):
     assert (result.length, result.interval) == (4, 0.5)
 
 
+def test_whole_numbers_with_a_blank_after_each_comma(write):
+    result = read_profiles(write("t, c0, c1\n0, 20, 7\n1, 31, 4\n"), 2, normalise=False)
+    np.testing.assert_array_equal(result[0], [[20, 7], [31, 4]])
+
+
 def test_compressed(write):
     result = read_profiles(write(gzip.compress(CLEAN.encode()), "a.CSV.gz"), normalise=False)
     np.testing.assert_array_equal(result[0], VALUES)
@@ -88,9 +92,9 @@ def test_decimal_settles_three_digits_after_a_comma(write, decimal, expected):
     assert read_profiles(path, 2, decimal=decimal, normalise=False)[0, 0, 0] == expected
 
 
-def test_points_that_may_group_thousands_are_reported(write):
+def test_points_that_may_group_thousands_need_a_decision(write):
     path = write("t;a;b\n0;1.250;980\n1;3.125;700\n")
-    with pytest.warns(ClusterdynWarning, match="decimal=','"):
+    with pytest.raises(ValueError, match="decimal=','"):
         read_profiles(path, 2)
     assert read_profiles(path, 2, decimal=",", normalise=False)[0, 0, 0] == 1250
 

@@ -6,7 +6,6 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from clusterdyn import checks
 from clusterdyn.readers import names
 from clusterdyn.readers.options import Options
 
@@ -107,7 +106,8 @@ def _detect_dims(block: Block, options: Options) -> list[str]:
     wanted = [dim for dim in ("trajectory", "time", options.across) if dim not in dims]
     if len(wanted) > dims.count(None) and "trajectory" in wanted:
         wanted.remove("trajectory")
-    if len(wanted) != dims.count(None):
+    reversed_order = dims[0] == options.across and len(wanted) > 1  # which of the rest is time?
+    if len(wanted) != dims.count(None) or reversed_order:
         raise ValueError(f"{block.name}: cannot tell the axes of shape {shape}; pass dims=")
     return [dim or wanted.pop(0) for dim in dims]
 
@@ -116,19 +116,24 @@ def _space_axis(block: Block, free: list[int], options: Options) -> int:
     conserving = [i for i in free if conserves_mass(block.values, i)]
     if len(conserving) == 1:
         return conserving[0]
-    labelled = {i: x for i in free if (x := block.axes[i].labels) is not None and x.size > 1}
+    labelled = {
+        i: x
+        for i in free
+        if (x := block.axes[i].labels) is not None and x.size > 1 and not is_numbering(x)
+    }
     tiling = [
         i
         for i, x in labelled.items()
         if np.isclose(np.ptp(x) * x.size / (x.size - 1), options.length or 0, rtol=1e-3)
     ]
-    found = tiling or [i for i, x in labelled.items() if x.min() < 0]
+    centred = [i for i, x in labelled.items() if x.min() < 0 < x.max()]
+    found = tiling or centred
     if len(found) != 1:
         return free[-1]
-    if found[0] != free[-1] and len(labelled) == 1:
-        checks.warn(
-            f"{block.name}: the labels along axis {found[0]} look like positions, so that axis "
-            "was read as x; pass dims=('x', 'time') to confirm, or dims=('time', 'x')"
+    if found[0] != free[-1] and len(labelled) == 1 and not centred:
+        raise ValueError(
+            f"{block.name}: the labels of its rows span the ring's length, so they may be "
+            "positions or times; pass dims=('x', 'time') or dims=('time', 'x')"
         )
     return found[0]
 

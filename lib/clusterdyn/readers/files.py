@@ -80,9 +80,8 @@ def file_format(path: Path, name: str) -> str:
     for signature, kind in _SIGNATURES.items():
         if start.startswith(signature):
             return kind
-    if re.search(
-        rb"ITEM: (TIME|UNITS)", start.replace(b"\0", b"")
-    ):  # dumps have no usual extension
+    # LAMMPS dumps have no usual extension.
+    if re.search(rb"ITEM: (TIME|UNITS)", start.replace(b"\0", b"")):
         return "lammps"
     suffix = path.name.lower().removesuffix(".gz").rpartition(".")[2]
     if re.match(rb"\x80[\x02-\x05]", start):

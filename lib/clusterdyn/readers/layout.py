@@ -12,7 +12,7 @@ from clusterdyn import checks
 from clusterdyn.readers import names
 from clusterdyn.readers.axes import Axis, Block, conserves_mass, is_numbering
 from clusterdyn.readers.options import Options
-from clusterdyn.readers.table import DATE, Table
+from clusterdyn.readers.table import Table
 
 _CONVINCING = 6  # so many evenly spaced values are no accident
 _INDEX_TITLES = ("", "index", "unnamed: 0")
@@ -31,6 +31,8 @@ class Keys:
 
 def find_keys(table: Table, options: Options) -> Keys:
     """Identify the key columns by the arguments, else by their names."""
+    if not len(without_empty_rows(table).rows):
+        raise ValueError(f"{table.name} holds no values")
     time = table.find("time", options.time, names.CLOCK)
     trajectory = table.find("trajectory", options.trajectory, ["trajectory"])
     particle = None
@@ -146,13 +148,14 @@ def _alike_columns(table: Table, columns: list[int]) -> list[int]:
             f"{table.name} has several series of columns ({names.listing(map(repr, series))}); "
             "pass columns= with those to read"
         )
-    if not series or 2 * stems[series[0]] <= len(columns):
-        return columns
-    others = {i for i, part in parts.items() if not part or part[0] != series[0]}
+    if series and 2 * stems[series[0]] > len(columns):
+        others = {i for i, part in parts.items() if not part or part[0] != series[0]}
+    else:
+        others = {i for i in columns if not table.holds_numbers(i)}
     if others:
         checks.warn(
             f"{table.name}: left out column {names.listing(map(table.title, sorted(others)))}, "
-            "named unlike the rest; pass columns= to choose, or time= if it is the time"
+            "as unlike the rest; pass columns= to choose, or time= if it is the time"
         )
     return [i for i in columns if i not in others]
 
@@ -214,50 +217,52 @@ def with_header(table: Table, row: NDArray[np.floating]) -> Table:
 
 def _first_column_labels(table: Table, columns: list[int], options: Options) -> bool:
     """Whether a first column that no name or argument explains holds labels and not data."""
-    if table.header:
-        if names.fold(table.header[0]) in _INDEX_TITLES:
-            return True
-        if names.numbered(table.header[0]):
-            return False
+    is_index = bool(table.header and names.fold(table.header[0]) in _INDEX_TITLES)
     if not table.guess or len(columns) < 2 or len(table.rows) < 3:
-        return False
-    if DATE.fullmatch(str(table.cells.iloc[0, 0])):
-        return True
+        return is_index
+    series = _header_axis(table, columns).labels
+    if series is not None and not is_numbering(series):
+        return False  # its title is a position or a time like the others
+    if series is not None and table.title(0) not in ("'0'", "'0.0'"):
+        return False  # the first of c0, c1, ...; but pandas puts a bare 0 above anything
     table = without_empty_rows(table)
-    first = table.numbers([0])[:, 0]
-    if options.across == "x" and not table.header:
+    if len(table.rows) < 3:
+        return is_index
+    if not table.holds_numbers(0):
+        return is_index or table.holds_dates(0)
+    named = table.header is not None and series is None
+    first, second, last = (
+        table.numbers([i])[:, 0] if table.holds_numbers(i) else np.full(len(table.rows), np.nan)
+        for i in (0, columns[1], columns[-1])
+    )
+    if options.across == "x" and not named:
         values = table.numbers(columns)
         if conserves_mass(values, 1) or conserves_mass(values, 0):
             return False
-        if conserves_mass(values[:, 1:], 1) and np.ptp(first[np.isfinite(first)]) > 0:
+        if conserves_mass(values[:, 1:], 1) and np.unique(first).size > first.size / 4:
             return True
-    steps = np.diff(first)
-    doubt = None
-    if _is_even(first) or _mostly_even(first):
-        if not table.header and _is_even(table.numbers(columns[-1:])[:, 0]):
-            return False  # everything moves at constant speed
-        if table.header or not _is_even(table.numbers([1])[:, 0]):
-            if first.size < _CONVINCING:
+    convincing = first.size >= _CONVINCING
+    if is_index or _is_even(first) or _mostly_even(first):
+        if _is_even(last):  # everything moves at constant speed
+            return named
+        if not _is_even(second, _CONVINCING) or options.columns is not None:
+            if not (convincing or is_index):
                 checks.warn(
                     f"{table.name}: column 0 is evenly spaced and was read as labels; "
                     "pass time=0 to confirm, or time=False if it is data"
                 )
             return True
-        doubt = "columns 0 and 1 both rise in equal steps"
-    elif first.size >= _CONVINCING and not table.header:
-        if len(columns) <= 8 and _looks_long(first, table.cells.iloc[:, 1]):
-            doubt = "this looks like a long table, with a row for each time and particle or cell"
-        elif (steps > 0).all() and not (np.diff(table.numbers([1])[:, 0]) > 0).all():
-            checks.warn(
-                f"{table.name}: column 0 rises in uneven steps and was read as data; "
-                "pass time=0 if it is the time, or time=False to confirm"
-            )
-    if doubt:
-        raise ValueError(
-            f"{table.name} has no header, and {doubt}; pass time= (and position= or columns=) "
-            "with column numbers from 0, or time=False if every column is data"
-        )
-    return False
+        doubt = "columns 0 and 1 both look like times"
+    elif convincing and len(columns) <= 8 and _looks_long(first, table.keys(columns[1])):
+        doubt = "this looks like a long table, with a row for each time and particle or cell"
+    elif convincing and (np.diff(first) > 0).all() and not (np.diff(second) > 0).all():
+        doubt = "column 0 rises in uneven steps"
+    else:
+        return False
+    raise ValueError(
+        f"{table.name}: no column is named as the time, and {doubt}; pass time= (and position= or "
+        "columns=) with a name or a number from 0, or time=False if there is no such column"
+    )
 
 
 def _looks_long(first: NDArray[np.floating], second: pd.Series) -> bool:

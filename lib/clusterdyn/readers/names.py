@@ -3,6 +3,7 @@
 import re
 import unicodedata
 from collections.abc import Iterable
+from functools import lru_cache
 
 _ROLES = {
     "time": "t tt ts time times tspan timestamp datetime date seconds positiont zeit temps tiempo",
@@ -30,7 +31,8 @@ def fold(name: object) -> str:
     return unicodedata.normalize("NFKC", str(name)).strip().casefold()
 
 
-def role(name: object) -> str | None:
+@lru_cache(maxsize=2**17)  # a wide table's titles are looked up once for each kind of column
+def role(name: str) -> str | None:
     """The role of names such as ``Time (s)``, ``frame_id`` or ``t\\x``; None if there is none."""
     words = re.findall(r"[^\W_]+", re.split(r"[(\[/\\]", fold(name))[0])
     while len(words) > 1 and _ENDING.fullmatch(words[-1]):

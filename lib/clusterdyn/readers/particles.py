@@ -3,6 +3,7 @@
 import math
 import os
 from collections.abc import Iterator, Sequence
+from itertools import zip_longest
 from pathlib import Path
 from typing import Any
 
@@ -126,7 +127,7 @@ def _sources(data: Any, options: Options) -> Iterator[tuple[str, list[Points]]]:
             yield path.name, _read(path, name, options)
         return
     if is_list and all(np.ndim(item) == 1 for item in items):  # frames, perhaps of unequal size
-        items = [pd.DataFrame([np.asarray(item) for item in items]).to_numpy()]
+        items = [np.array(list(zip_longest(*items, fillvalue=np.nan))).T]
     elif is_list and not all(np.ndim(item) >= 2 for item in items):
         items = [data]
     for i, item in enumerate(items):

@@ -18,7 +18,8 @@ from clusterdyn.readers.table import Table
 from clusterdyn.readers.text import read_table
 from clusterdyn.readers.variables import from_memory, read_container
 
-NEGATIVE_SHARE = 0.3  # of the mass, on average; a single frame may have twice as much
+# The largest negative part of a density, as a share of its mass: overall, and in one frame.
+NEGATIVE_OVERALL, NEGATIVE_IN_FRAME = 0.3, 0.5
 
 
 def read_profiles(
@@ -191,8 +192,8 @@ def _scale(runs: list[Run], options: Options) -> tuple[list[Run], dict[str, Any]
     mass, negative = np.concatenate(masses), np.concatenate(negatives)
     filled = np.abs(mass) + negative > 0
     mass, negative = mass[filled], negative[filled]
-    is_density = (negative <= 2 * NEGATIVE_SHARE * mass).all() and (
-        negative.sum() <= NEGATIVE_SHARE * mass.sum()
+    is_density = (negative <= NEGATIVE_IN_FRAME * mass).all() and (
+        negative.sum() <= NEGATIVE_OVERALL * mass.sum()
     )
     attrs = {"min_mass": float(mass.min()), "max_mass": float(mass.max())} if mass.size else {}
     if options.normalise is False:

@@ -27,7 +27,7 @@ def to_number(cell: str, decimal: str | None) -> float | None:
         return np.nan
     if decimal and _GROUPED[decimal].fullmatch(cell):
         cell = cell.replace("," if decimal == "." else ".", "")
-    if "_" in cell or (decimal == "," and "." in cell):
+    if "_" in cell or cell.endswith(",") or (decimal == "," and "." in cell):
         return None
     try:
         cell = cell.replace(",", ".") if decimal == "," else cell
@@ -60,7 +60,7 @@ class Table:
             keep = [i for i, level in enumerate(index.names) if str(level) not in header]
             header = [str(index.names[i] or "") for i in keep] + header
             cells = pd.concat([levels.iloc[:, keep], cells], axis=1, ignore_index=True)
-        return cls(name, cells, header, np.arange(len(frame)), guess=False)
+        return cls(name, cells, header, np.arange(len(frame)))
 
     @property
     def unit(self) -> str:
@@ -112,10 +112,21 @@ class Table:
             return part.to_numpy(np.float32 if set(kinds) == {np.dtype("f4")} else np.float64)
         return np.column_stack([self._convert(column) for column in columns])
 
+    def holds_numbers(self, column: int) -> bool:
+        """False for a column of text alone, such as remarks."""
+        cells = self.cells.iloc[:, column]
+        if cells.dtype.kind in "fiu":
+            return True
+        return any(to_number(str(c), mark) is not None for c in cells.dropna() for mark in ".,")
+
+    def holds_dates(self, column: int) -> bool:
+        cells = self.cells.iloc[:, column]
+        return cells.dtype.kind == "M" or bool(DATE.fullmatch(str(cells.iloc[0]).strip()))
+
     def times(self, column: int) -> NDArray[np.floating]:
         """A column of numbers, or of ISO dates or durations, which become seconds."""
         cells = self.cells.iloc[:, column]
-        if cells.dtype.kind == "M" or DATE.fullmatch(str(cells.iloc[0]).strip()):
+        if self.holds_dates(column):
             cells = pd.to_datetime(cells, format="ISO8601", utc=True, errors="coerce")
             cells = cells - cells.min()
         seconds = cells.dt.total_seconds().to_numpy() if cells.dtype.kind == "m" else None
@@ -153,7 +164,7 @@ class Table:
         values = [to_number(text, self.decimal) for text in texts]
         if None in values:
             row = values.index(None)
-            remedy = "correct the cell, remove the line, or choose the columns= to read"
+            remedy = "correct the cell, remove the line, or pass columns= or time= to skip it"
             if any(to_number(texts[row], mark) is not None for mark in ".,"):
                 remedy = "its decimal mark is in doubt; pass decimal=',' or decimal='.'"
             raise ValueError(

@@ -14,7 +14,6 @@ from pathlib import Path
 import numpy as np
 import pandas as pd
 
-from clusterdyn import checks
 from clusterdyn.readers import files, names
 from clusterdyn.readers.options import Options
 from clusterdyn.readers.table import DATE, MISSING, Table, to_number
@@ -148,11 +147,11 @@ def _decimal_mark(name: str, rows: list[list[str]], separator: str) -> str | Non
     points, commas = fits.count((True, False)), fits.count((False, True))
     if points or commas:
         return "." if points >= commas else ","
-    doubtful = [cell for cell in cells if "." in cell and _is_number(cell)]
-    if doubtful and separator == ";":
-        checks.warn(
-            f"{name}: the point in {doubtful[0]!r} was read as a decimal point; pass "
-            "decimal=',' if it groups thousands, or decimal='.' to confirm"
+    doubtful = [c for c in cells if "." in c and _is_number(c) and not DATE.fullmatch(c)]
+    if doubtful and separator == ";":  # semicolons suggest a country that writes 1.000 for 1000
+        raise ValueError(
+            f"{name}: the point in {doubtful[0]!r} may group thousands; pass decimal=',' if it "
+            "does, or decimal='.' if it is a decimal point"
         )
     return None
 
@@ -181,8 +180,9 @@ def _find_header(
         elif is_full and not given:
             candidates.append(len(above))
         above.append(row)
-    # A title can have as many words as the table has columns, but is seldom all there is.
-    candidates = [i for i in candidates if len(above[i]) <= width or _roles(above[i]) > 1 or given]
+    # A line with more fields than the table is a title, unless it clearly names columns.
+    most = max(map(len, sample))
+    candidates = [i for i in candidates if len(above[i]) <= most or _roles(above[i]) > 1 or given]
     if not candidates:
         return None, len(above)
     best = max(candidates, key=lambda i: (_roles(above[i]), len(set(above[i]) - {""}), i))
