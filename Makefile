@@ -3,6 +3,9 @@ PYTHON := $(shell command -v python3.11 >/dev/null && python3.11 -c '' 2>/dev/nu
 BIN := .venv/bin
 READY := .venv/.ready
 
+# uv installs no bytecode. If Python may not write it either, every kernel compiles all its imports.
+unexport PYTHONDONTWRITEBYTECODE
+
 # Set these on the command line. They reach the commands through the environment, so that
 # quotes and spaces in them survive.
 export PROFILE = quick

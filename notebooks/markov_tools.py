@@ -18,8 +18,8 @@ seed = 0  # for the simulated chain
 import matplotlib.pyplot as plt
 import numpy as np
 
+import clusterdyn as cd
 import clusterdyn_book as book
-from clusterdyn import markov
 from clusterdyn.plots import style
 
 sizes = book.begin(lag_time=book.positive, seed=book.integer(0))
@@ -43,7 +43,7 @@ W = np.array(
     ]
 )
 P = W / W.sum(axis=1, keepdims=True)
-model = markov.MarkovModel(P, lag_time=lag_time)
+model = cd.MarkovModel(P, lag_time=lag_time)
 
 # %%
 places = np.array([[-2, 0], [0, 1], [0, -1], [2, 0]])
@@ -301,7 +301,7 @@ rows = []
 for weight in (193, 10**4, 10**6):
     deeper = W.copy()
     deeper[3, 3] = weight
-    trap = markov.MarkovModel(deeper / deeper.sum(axis=1, keepdims=True), lag_time)
+    trap = cd.MarkovModel(deeper / deeper.sum(axis=1, keepdims=True), lag_time)
     rows.append(
         {
             "$W_{33}$": weight,
@@ -314,9 +314,9 @@ book.table(rows, markdown=True)
 
 # %% [markdown] tags=["solution"]
 # The passage time does not change, since it never depends on what happens after $B$ is reached.
-# $T_1$ rises towards it: with no way back, relaxing *is* reaching $B$. And $\pi_0$ tends to 0. In a
-# model estimated from one-way data, anything weighted by $\pi$ therefore needs care, as the chapter
-# on [passage times](passage_times.ipynb) shows.
+# $T_1$ rises to just below it: with no way back, to relax is to reach $B$. And $\pi_0$ tends to 0.
+# In a model estimated from one-way data, anything weighted by $\pi$ therefore needs care, as the
+# chapter on [passage times](passage_times.ipynb) shows.
 
 # %%
-book.sources(markov.MarkovModel, markov.MetastableSets, markov.TransitionPaths)
+book.sources(cd.MarkovModel, cd.MetastableSets, cd.TransitionPaths)

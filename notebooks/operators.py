@@ -27,9 +27,8 @@ from matplotlib.colors import LogNorm
 from scipy import sparse
 from scipy.sparse.linalg import eigs, expm_multiply
 
+import clusterdyn as cd
 import clusterdyn_book as book
-from clusterdyn import markov
-from clusterdyn.examples import MULTICHROMATIC
 from clusterdyn.plots import style
 
 sizes = book.begin(
@@ -42,7 +41,8 @@ sizes = book.begin(
 if n_points % n_boxes:
     raise ValueError(f"n_points={n_points} must be a multiple of n_boxes={n_boxes}")
 
-potential, length = MULTICHROMATIC.potential, MULTICHROMATIC.length
+system = cd.examples.MULTICHROMATIC
+potential, length = system.potential, system.length
 h = length / n_points
 largest_drift = np.abs(potential.derivative(h * np.arange(n_points))).max() / 2
 if (
@@ -159,8 +159,8 @@ book.figure(
     fig,
     rf"""The density of two particles, from a uniform start. On the diagonal they form a cluster.
     The lines $x_1 - x_2 = \pm\pi$ lie in a shallow well of $U$, where the particles sit
-    opposite each other. That well holds {shares[0]}, {shares[1]} and {shares[2]} of the probability at
-    the three times.""",
+    opposite each other. That well holds {shares[0]}, {shares[1]} and {shares[2]} of the
+    probability at the three times.""",
     alt="Three heat maps over the two positions, in which probability gathers on the diagonal.",
 )
 
@@ -225,7 +225,7 @@ def separation(first, second, n):
 
 
 P_coarse = project(lambda p: P_histograms @ p, separation(*pairs.T, n_boxes))
-model = markov.MarkovModel(P_coarse.T, lag_time=lag_time)
+model = cd.MarkovModel(P_coarse.T, lag_time=lag_time)
 model
 
 # %% [markdown]
@@ -259,9 +259,7 @@ for _ in range(n_steps):  # Euler–Maruyama
 labels = [separation(*(y * n_boxes // length).astype(int), n_boxes) for y in (start, x)]
 counts = np.zeros_like(P_coarse)
 np.add.at(counts, tuple(labels), 1)
-estimate = markov.MarkovModel(
-    counts / counts.sum(axis=1, keepdims=True), lag_time=lag_time
-)
+estimate = cd.MarkovModel(counts / counts.sum(axis=1, keepdims=True), lag_time=lag_time)
 
 # %%
 exact, sampled = model.transition_matrix, estimate.transition_matrix
@@ -309,7 +307,7 @@ merging_time = -1 / np.sort(np.linalg.eigvals(of_separation).real)[-2]
 
 timescales = {
     "particles": 1 / np.sort(rates)[1:],
-    "histograms": markov.MarkovModel(P_histograms.T, lag_time=lag_time).timescales(),
+    "histograms": cd.MarkovModel(P_histograms.T, lag_time=lag_time).timescales(),
     "coarse": model.timescales(),
     "Monte Carlo": estimate.timescales(),
 }
@@ -378,7 +376,7 @@ coarse_of = separation(*boxes.T, n_boxes)  # both projections in one
 rows = []
 for lag in (0.25, 1.0, 4.0):
     P = project(lambda rho, lag=lag: expm_multiply(lag * generator, rho), coarse_of)
-    slow = markov.MarkovModel(P.T, lag_time=lag).timescales(1)[0]
+    slow = cd.MarkovModel(P.T, lag_time=lag).timescales(1)[0]
     rows.append(
         {"lag time": lag, "timescale": slow, "ratio to exact": slow / merging_time}
     )
@@ -399,7 +397,7 @@ for K in (4, 8, 16, 32):
     if n_points % K == 0:
         sets = separation(i1 * K // n_points, i2 * K // n_points, K)
         P = project(lambda rho: expm_multiply(lag_time * generator, rho), sets)
-        slow = markov.MarkovModel(P.T, lag_time=lag_time).timescales(1)[0]
+        slow = cd.MarkovModel(P.T, lag_time=lag_time).timescales(1)[0]
         rows.append(
             {"boxes": K, "timescale": slow, "ratio to exact": slow / merging_time}
         )
@@ -411,4 +409,4 @@ book.table(rows)
 # price: more states share the same samples.
 
 # %%
-book.sources(potential.__class__, markov.MarkovModel)
+book.sources(cd.Multichromatic, cd.MarkovModel)

@@ -6,6 +6,7 @@ import dataclasses
 import json
 import logging
 import os
+import subprocess
 import tempfile
 from collections.abc import Mapping
 from pathlib import Path
@@ -23,7 +24,7 @@ if TYPE_CHECKING:
 
 
 class ChapterError(ValueError):
-    """A cell of a chapter raised an exception."""
+    """A chapter failed. The traceback of its cell, if there is one, is attached as a note."""
 
 
 @dataclasses.dataclass(frozen=True)
@@ -58,6 +59,7 @@ def execute(
 ) -> NotebookNode:
     """Run a chapter's source once. Files that it saves go to ``output``, or are discarded."""
     import papermill  # slow to import, and most kernels never need it
+    from nbclient.exceptions import DeadKernelError
 
     notebook = read_chapter(source)
     check_names(parameters, list(defaults(notebook)))
@@ -76,6 +78,8 @@ def execute(
             error = ChapterError(f"{source.stem}: {failure.ename}: {failure.evalue}")
             error.add_note("\n".join(failure.traceback))
             raise error from None
+        except DeadKernelError:
+            raise ChapterError(f"{source.stem}: the kernel died, perhaps out of memory") from None
 
 
 def _kernel_manager(scratch: Path, variables: dict[str, str]) -> type[AsyncKernelManager]:
@@ -94,6 +98,8 @@ def _kernel_manager(scratch: Path, variables: dict[str, str]) -> type[AsyncKerne
             super().__init__(kernel_spec_manager=OwnInterpreter(), **options)
 
         async def start_kernel(self, **options: Any) -> None:  # type: ignore[override]
-            await super().start_kernel(**options, env={**os.environ, **variables})
+            # What cells write reaches the notebook. This stream only adds the kernel's own log.
+            options.update(env={**os.environ, **variables}, stderr=subprocess.DEVNULL)
+            await super().start_kernel(**options)
 
     return Manager

@@ -34,7 +34,7 @@ def execute_all(
             notebook = execute(source, {"profile": profile}, environment=variables)
             found = [f"{source.stem}: {blemish}" for blemish in blemishes(notebook)]
         except ChapterError as error:
-            found = ["\n".join([*error.__notes__, str(error)])]
+            found = ["\n".join([*getattr(error, "__notes__", []), str(error)])]
         verdict = "  FAILED" if found else ""
         print(f"{source.stem:<20}{time.perf_counter() - start:7.1f} s{verdict}", flush=True)
         problems.extend(found)

@@ -1,0 +1,112 @@
+"""Every page of the built book, in Chromium. Run with `make test-browser`."""
+
+import functools
+import os
+import socket
+from pathlib import Path
+from urllib.parse import unquote, urlsplit
+
+import pytest
+from bs4 import BeautifulSoup
+
+from clusterdyn_book.build import browser as chromium
+from clusterdyn_book.build.rerun import rerun
+
+pytestmark = pytest.mark.browser
+
+HTML = Path(os.environ.get("CLUSTERDYN_HTML", "_build/html")).resolve()
+PAGES = sorted(
+    str(path.relative_to(HTML))
+    for path in HTML.rglob("*.html")
+    if "_static" not in path.parts and path != HTML / "index.html"  # which only redirects
+)
+
+FAULTS_OF_THE_PAGE = """() => {
+    const all = selector => [...document.querySelectorAll(selector)];
+    all("details").forEach(details => details.open = true);
+    const prose = document.createElement("div");
+    all("article").forEach(article => prose.append(article.cloneNode(true)));
+    prose.querySelectorAll("pre, code, .math").forEach(element => element.remove());
+    const page = document.documentElement;
+    const scrolls = e => e && e.tagName != "ARTICLE"
+        && (getComputedStyle(e).overflowX != "visible" || scrolls(e.parentElement));
+    return [
+        ...all("article .math").filter(m => !m.querySelector("mjx-container"))
+            .map(m => "maths not typeset: " + m.textContent),
+        ...all("mjx-merror, [data-mjx-error], mjx-assistive-mml [mathcolor=red]")
+            .map(m => "bad TeX: " + m.textContent),
+        ...(prose.textContent.match(/\\$[^$]*[\\\\_^][^$]*\\$/g) ?? []).map(t => "raw TeX: " + t),
+        ...all("img").filter(i => !i.naturalWidth).map(i => "image missing: " + i.src),
+        ...all("article img").filter(i => !i.alt).map(i => "no alt text: " + i.src),
+        ...all("article :is(p, img, table, pre, mjx-container, dt, h1, h2, h3)")
+            .filter(e => e.getBoundingClientRect().right > page.clientWidth + 1)
+            .filter(e => !scrolls(e.parentElement))
+            .map(e => "too wide: " + e.textContent.slice(0, 60)),
+        ...(page.scrollWidth > page.clientWidth ? ["the page scrolls sideways"] : []),
+    ];
+}"""
+
+
+@pytest.fixture(scope="module")
+def browser():
+    with chromium.chromium() as running:
+        yield running
+
+
+@functools.cache
+def anchors(file):
+    soup = BeautifulSoup(file.read_text(encoding="utf-8"), "html.parser")
+    return {tag["id"] for tag in soup.select("[id]")}
+
+
+def is_broken(link):
+    url = urlsplit(link)
+    if url.scheme != "file":
+        return False
+    file = Path(unquote(url.path))
+    return not file.is_file() or bool(url.fragment and unquote(url.fragment) not in anchors(file))
+
+
+def faults_of(browser, file):
+    with chromium.visit(browser, file, "phone") as (page, faults):
+        faults += page.evaluate(FAULTS_OF_THE_PAGE)
+        links = page.evaluate("[...new Set([...document.links].map(link => link.href))]")
+        return faults + [f"broken link: {link}" for link in links if is_broken(link)]
+
+
+def test_the_book_opens_at_its_front_page(browser):
+    with browser.new_page(offline=True) as page:
+        page.goto((HTML / "index.html").as_uri(), wait_until="commit")
+        assert page.wait_for_selector("article h1").inner_text()
+
+
+@pytest.mark.parametrize("name", PAGES)
+def test_page(browser, name):
+    assert faults_of(browser, HTML / name) == []
+
+
+@pytest.mark.parametrize("name", [name for name in PAGES if name.startswith("notebooks/")])
+def test_chapter_offers_its_notebook(name):
+    file = HTML / name
+    soup = BeautifulSoup(file.read_text(encoding="utf-8"), "html.parser")
+    link = soup.select("a.btn-download-source-button")[0]["href"]
+    assert '"parameters"' in (file.parent / link).read_text(encoding="utf-8")
+
+
+def test_the_single_file_of_a_rerun(browser, samples, tmp_path):
+    assert faults_of(browser, rerun("sample", "", "tiny", tmp_path)) == []
+
+
+def test_each_kind_of_fault_is_found(browser, tmp_path):
+    with socket.create_server(("127.0.0.1", 0)) as server:
+        (tmp_path / "bad.html").write_text(
+            rf"""<article><span class="math">x</span> $\tau$ <a href="#nowhere">link</a>
+            <img src="http://127.0.0.1:{server.getsockname()[1]}/a.png">
+            <p style="width: 900px">wide</p></article>"""
+        )
+        found = "\n".join(faults_of(browser, tmp_path / "bad.html"))
+        server.setblocking(False)
+        with pytest.raises(BlockingIOError):  # the request never left the browser
+            server.accept()
+    for kind in ["network", "not typeset", "raw TeX", "missing", "no alt", "too wide", "broken"]:
+        assert kind in found

@@ -1,0 +1,128 @@
+import base64
+import io
+import json
+import os
+import subprocess
+import sys
+from pathlib import Path
+
+import nbformat
+import pytest
+from bs4 import BeautifulSoup
+from PIL import Image
+
+import clusterdyn_book as book
+from clusterdyn_book.build.__main__ import main
+from clusterdyn_book.build.download import for_download
+from clusterdyn_book.build.hygiene import blemishes
+from clusterdyn_book.build.page import lay_out
+from clusterdyn_book.chapters import defaults
+
+LABEL = "<b>a|b</b> $x$ *y* {doc}`z` --"
+
+
+@pytest.fixture(scope="module")
+def folder(samples, tmp_path_factory):
+    """One re-run, by a user whose own python3 kernel does not work."""
+    home = tmp_path_factory.mktemp("rerun")
+    kernel = home / "kernels" / "python3"
+    kernel.mkdir(parents=True)
+    spec = {"argv": ["false"], "display_name": "Broken", "language": "python"}
+    (kernel / "kernel.json").write_text(json.dumps(spec))
+    with pytest.MonkeyPatch.context() as patch:
+        patch.setenv("JUPYTER_PATH", str(home))
+        settings = f"--parameters=sigma=3.5e-1 label='{LABEL}'"
+        main(["rerun", "--chapter=sample", settings, "--profile=tiny", f"--out={home / 'my run'}"])
+    return home / "my run"
+
+
+@pytest.fixture(scope="module")
+def page(folder):
+    return BeautifulSoup((folder / "sample.html").read_text(encoding="utf-8"), "html.parser")
+
+
+def test_the_folder_holds_the_page_the_notebook_and_saved_files(folder):
+    assert {path.name for path in folder.iterdir()} == {"sample.html", "sample.ipynb", "saved.txt"}
+    notebook = nbformat.read(folder / "sample.ipynb", as_version=4)
+    assert defaults(notebook) == {"profile": "tiny", "sigma": 0.35, "label": LABEL}
+    assert list(blemishes(notebook)) == []
+
+
+def test_the_page_shows_the_new_values_once(page):
+    text = page.article.get_text()
+    assert text.count("sigma = ") == 1
+    assert "sigma = 0.35" in text
+    assert f"is 0.700 for {LABEL}." in text
+    assert "tiny profile" in text
+    assert "book.say" not in text
+
+
+def test_a_users_text_stays_text(page):
+    assert page.th.get_text() == page.td.get_text() == LABEL
+    assert page.figcaption.get_text().strip() == f"Figure of {LABEL}."
+
+
+def test_the_page_needs_no_other_file(page):
+    assert not page.select("link, script[src]")
+    for link in page.select("a[href]"):
+        assert page.find(id=link["href"].removeprefix("#"))
+    still, moving = page.select("img")
+    assert still["alt"] == 'Empty "axes": nothing'
+    assert Image.open(io.BytesIO(base64.b64decode(moving["src"].split(",")[1]))).n_frames == 3
+
+
+def test_a_warning_is_one_note_and_solutions_are_folded(page):
+    (note,) = page.select(".admonition.warning")
+    assert note.select("p")[1].get_text() == "mind the <gap>"
+    (solution,) = page.select("details.solution:not([open])")
+    assert "42" in solution.get_text()
+    assert "See the figure" in solution.get_text()
+
+
+@pytest.mark.parametrize(
+    ("arguments", "message"),
+    [
+        (["--chapter=smaple"], "unknown chapter 'smaple'.*the chapters are sample"),
+        (["--parameters=sigm=1"], "did you mean 'sigma'.*profile, sigma, label"),
+        (["--parameters=sigma 1"], "name=value"),
+        (["--parameters=sigma=1 sigma=2"], "twice"),
+        (["--parameters=label='a"], "unmatched quote"),
+        (["--parameters=sigma=-1"], "sigma must be positive, got -1"),
+        ([f"--out={__file__}"], "OUT must be a folder"),
+    ],
+)
+def test_mistakes_are_named_and_leave_nothing(samples, tmp_path, arguments, message):
+    with pytest.raises(SystemExit, match=message):
+        main(["rerun", "--chapter=sample", f"--out={tmp_path / 'out'}", *arguments])
+    assert not (tmp_path / "out").exists()
+
+
+def papermill(notebook, directory, *arguments):
+    return subprocess.run(
+        [sys.executable, "-m", "papermill", notebook, "result.ipynb", *arguments],
+        cwd=directory,
+        env={**os.environ, "JUPYTER_PATH": str(Path(sys.prefix, "share", "jupyter"))},
+        capture_output=True,
+        text=True,
+    )
+
+
+def test_plain_papermill_refuses_a_misspelt_name(folder, tmp_path):
+    result = papermill(folder / "sample.ipynb", tmp_path, "-p", "sigm", "1")
+    assert result.returncode != 0
+    assert "the parameters are profile, sigma, label" in result.stderr
+
+
+def test_plain_papermill_ends_early_and_the_page_omits_the_rest(folder, tmp_path):
+    result = papermill(folder / "sample.ipynb", tmp_path, "-r", "sigma", "2e0")
+    assert result.returncode == 0, result.stderr
+    notebook = for_download(nbformat.read(tmp_path / "result.ipynb", as_version=4))
+    assert not notebook.cells[-1].outputs
+    assert "No clusters form at σ = 2.0." in lay_out(notebook, tmp_path).cells[-1].source
+    assert "ended early" in next(blemishes(notebook))
+
+
+def test_run_chapter_returns_what_was_recorded(samples):
+    run = book.run_chapter("sample", sigma=1.5)
+    assert run.results == {"doubled": 3.0, "never": float("inf")}
+    assert run.stopped == "No clusters form at σ = 1.5."
