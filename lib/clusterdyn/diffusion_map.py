@@ -152,7 +152,7 @@ class DiffusionMap(TransformerMixin, BaseEstimator):
             source = getattr(profiles, "attrs", {}).get("source", name)
             raise ValueError(
                 f"{source}: the grid has {int(np.prod(given))} cells, but the model was fitted on "
-                f"{n_cells}; histogram or interpolate the data onto n_cells={n_cells}"
+                f"{n_cells}; read or simulate the data with n_cells={n_cells}"
             )
         resolve_length(self.length_, profiles)
         return checked_profiles(name, profiles, self.metric, self.length_, allow_absent=True)

@@ -33,13 +33,14 @@ def plot_states(
     """The cells, coloured by one value for each of ``reduced.model.states``.
 
     A partition of other than two coordinates cannot be drawn as cells; its frames are coloured
-    instead. ``label`` adds a colour bar, and ``colours`` (``cmap``, ``vmin``, ...) go to Matplotlib.
+    instead. ``label`` adds a colour bar; ``colours`` (``cmap``, ``vmin``, ...) go to Matplotlib.
     """
     ax = axes_or_new(ax)
     table = np.full(len(reduced.partition.centres_) + 1, np.nan)
     table[reduced.model.states] = np.nan if values is None else values
     points, labels = _frames(reduced)
     dots = np.random.default_rng(0).permutation(len(points))[:_MOST_DOTS]
+    dots_x, dots_y = points[dots].T
     painted: Any
     if reduced.n_components == 2:
         x, y, cells = _raster(reduced, points)
@@ -47,9 +48,9 @@ def plot_states(
         edges = (np.diff(cells, axis=0, prepend=-1) != 0) | (np.diff(cells, prepend=-1) != 0)
         outline = ListedColormap(["0.45"])
         ax.pcolormesh(x, y, np.where(edges, 1, np.nan), cmap=outline, rasterized=True)
-        ax.scatter(*points[dots].T, s=1, color="0.25", alpha=0.3, linewidths=0)
+        ax.scatter(dots_x, dots_y, s=1, color="0.25", alpha=0.3, linewidths=0)
     else:
-        painted = ax.scatter(*points[dots].T, s=5, c=table[labels[dots]], linewidths=0, **colours)
+        painted = ax.scatter(dots_x, dots_y, s=5, c=table[labels[dots]], linewidths=0, **colours)
     if label is not None:
         ax.figure.colorbar(painted, ax=ax, label=label)
     ax.set(xlabel=coordinate_label(0), ylabel=coordinate_label(1))

@@ -18,7 +18,7 @@ from clusterdyn.reduction.model import ReducedModel, as_embedding, estimate
 
 _N_FOLDS = 5
 _N_PIECES = 10
-_FRAMES_PER_STATE = 20
+_FRAMES_PER_STATE = 50
 
 
 @dataclass(frozen=True)
@@ -75,7 +75,7 @@ def select_model(
     *,
     epsilon: float | str = "auto",
     n_components: Sequence[int] = (1, 2, 4, 6),
-    n_states: Sequence[int] = (4, 10, 30, 100, 300),
+    n_states: Sequence[int] = (4, 10, 30, 100, 300, 1000),
     lags: Sequence[int] = (1, 2, 3, 5, 8),
     many: int | None = None,
     seed: int = 0,
@@ -90,7 +90,7 @@ def select_model(
 
     Candidates are Voronoi partitions of standardised coordinates with Ulam's estimator. Embedding
     and cells use no information on time, and are shared by the folds. Candidates that the data
-    are too few for (under 20 frames a state, or a lag over half a trajectory) are not tried.
+    are too few for (under 50 frames a state, or a lag over half a trajectory) are not tried.
 
     Parameters
     ----------
@@ -122,9 +122,9 @@ def select_model(
         for lag in lags:
             errors[d, n, lag] = _held_out_errors(labels, n, observable, lag, horizons)
     ranked = sorted(errors, key=lambda key: errors[key].mean())
-    root_n = np.sqrt(len(observable))
+    spreads = {key: (errors[key] - errors[ranked[0]]).std(ddof=1) for key in ranked}
     candidates = tuple(
-        Candidate(*key, errors[key].mean(), (errors[key] - errors[ranked[0]]).std(ddof=1) / root_n)
+        Candidate(*key, float(errors[key].mean()), float(spreads[key] / len(observable) ** 0.5))
         for key in ranked
     )
     d, n, lag = ranked[0]

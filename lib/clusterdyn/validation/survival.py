@@ -164,8 +164,9 @@ def predicted_survival(
 ) -> NDArray:
     """The model's fraction of trajectories not yet in ``B``, at every frame of ``labels``.
 
-    A model whose lag is several frames is started once from each of that many first frames,
-    and the curves are interleaved. Later frames are not used.
+    A model whose lag is several frames is started once from each of that many first frames, as
+    its counts were. The curves are interpolated between lags and averaged. Later frames are not
+    used.
 
     Parameters
     ----------
@@ -218,8 +219,10 @@ def predicted_survival(
             f"{unknown.sum()} of {waiting.sum()} starting frames are in states that the model "
             f"lacks, {listing(first.states[np.unique(codes[unknown])])}; the others stand for them"
         )
-    curves = survival_steps(model.transition_matrix, b, starts, (n_frames - 1) // lag)
-    return read_only(curves.ravel()[:n_frames])
+    curves = survival_steps(model.transition_matrix, b, starts, (n_frames - 1) // lag + 1).T
+    frames, steps = np.arange(n_frames), lag * np.arange(curves.shape[1])
+    mean = np.mean([np.interp(frames, t + steps, curve) for t, curve in enumerate(curves)], axis=0)
+    return read_only(np.append(curves[:, 0], mean[len(curves) :]))
 
 
 def _check(passages: object) -> None:

@@ -1,0 +1,102 @@
+"""What chapters share: the library's Zarr stores, each named after all that determines it."""
+
+import functools
+import hashlib
+import inspect
+import os
+from collections.abc import Callable
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+import xarray as xr
+from numpy.typing import ArrayLike, NDArray
+
+import clusterdyn as cd
+from clusterdyn.store import Receive, collect
+from clusterdyn_book.locations import CHECKOUT
+
+_LIBRARY = Path(cd.__file__).parent
+_SIMULATION_CODE = ("kernels/*.py", "simulation/*.py", "potentials.py", "system.py", "profiles.py")
+_EMBEDDING_CODE = (
+    "distances/*.py",
+    "clusters.py",
+    "bandwidth.py",
+    "diffusion_map.py",
+    "embedding.py",
+)
+_MODEL_CODE = ("partitions.py", "markov/*.py", "validation/*.py", "reduction/model.py")
+CODE = {
+    "runs": _SIMULATION_CODE,
+    "embedding": _SIMULATION_CODE + _EMBEDDING_CODE,
+    "table": _SIMULATION_CODE + _EMBEDDING_CODE + _MODEL_CODE,
+}
+
+
+def cache_folder() -> Path:
+    """``$CLUSTERDYN_CACHE``, or else ``.cache`` in the checkout or the working directory."""
+    return Path(os.environ.get("CLUSTERDYN_CACHE") or (CHECKOUT or Path.cwd()) / ".cache")
+
+
+@functools.cache
+def _code_digest(stage: str) -> str:
+    paths = sorted(path for pattern in CODE[stage] for path in _LIBRARY.glob(pattern))
+    return hashlib.sha256(b"".join(path.read_bytes() for path in paths)).hexdigest()
+
+
+def store_path(stage: str, *settings: object) -> Path:
+    """The store for these settings. The library's code counts too, so no result goes stale."""
+    key = hashlib.sha256(repr((_code_digest(stage), settings)).encode()).hexdigest()
+    return cache_folder() / f"{stage}-{key[:20]}.zarr"
+
+
+def system_key(system: cd.System) -> tuple[Any, ...]:
+    return system.potential.describe(system.length), system.length, system.n_particles, system.sigma
+
+
+@functools.cache
+def client(scheduler: str | None) -> Any:
+    """A Dask client for the scheduler at this address; None for local threads."""
+    if scheduler is None:
+        return None
+    try:
+        from distributed import Client
+    except ImportError:
+        raise ValueError("a scheduler needs Dask: install clusterdyn's extra 'dask'") from None
+    try:
+        return Client(scheduler, timeout=5, set_as_default=False)
+    except (OSError, ValueError) as error:
+        raise ValueError(f"no Dask scheduler answers at {scheduler!r}: {error}") from None
+
+
+def cached(
+    simulate: Callable[..., xr.DataArray],
+    system: cd.System,
+    *,
+    n_trajectories: int,
+    scheduler: str | None = None,
+    **settings: Any,
+) -> xr.DataArray:
+    """``simulate(system, ...)`` through the cache. A larger ensemble extends a smaller one."""
+    request = inspect.signature(simulate).bind(system, **settings)
+    request.apply_defaults()
+    start = request.arguments["start"]
+    key = [float(request.arguments[name]) for name in ("duration", "interval", "dt", "n_cells")]
+    key += [request.arguments["seed"], request.arguments["precision"], np.asarray(start).tolist()]
+    path = store_path("runs", simulate.__name__, system_key(system), key)
+    return simulate(system, n_trajectories, store=path, client=client(scheduler), **settings)
+
+
+def cached_table(
+    settings: object, shape: tuple[int, int], compute: Callable[[], ArrayLike]
+) -> NDArray[np.float64]:
+    """A small table of numbers that is slow to compute, through the cache."""
+
+    def fill(chunks: list[range], finished: Receive) -> None:
+        for rows in chunks:
+            finished(rows, np.asarray(compute(), dtype=float)[None])
+
+    template = xr.DataArray(
+        np.empty((0, *shape)), dims=("trajectory", "row", "column"), name="table"
+    )
+    return collect(template, 1, 1, fill, store_path("table", settings)).values[0]
