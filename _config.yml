@@ -23,6 +23,9 @@ bibtex_bibfiles: [book/references.bib]
 sphinx:
   recursive_update: true
   config:
+    autodoc_default_options:
+      # scikit-learn adds these to every estimator, with links into its own manual.
+      exclude-members: set_fit_request, set_predict_request, set_transform_request
     autodoc_member_order: bysource
     autodoc_typehints: none
     bibtex_default_style: plain
@@ -46,6 +49,7 @@ sphinx:
     html_css_files: [book.css]
     html_show_copyright: false
     html_static_path: [book/_static]
+    html_use_index: false
     html_theme_options:
       home_page_in_toc: true
       navbar_persistent: []

@@ -1,6 +1,7 @@
 """Rendering pages with Jupyter Book, always from a clean folder and with warnings as errors."""
 
 import importlib.util
+import os
 import shutil
 import subprocess
 import sys
@@ -77,7 +78,8 @@ def _stage_sources(modules: list[str], folder: Path) -> None:
 def _run_jupyter_book(folder: Path) -> None:
     program = "from jupyter_book.cli.main import main; main()"
     command = [sys.executable, "-c", program, "build", str(folder), "-W", "--keep-going", "-q"]
-    result = subprocess.run(command, capture_output=True, text=True, check=False)
+    plain = {**os.environ, "NO_COLOR": "1"}
+    result = subprocess.run(command, env=plain, capture_output=True, text=True, check=False)
     if result.returncode:
         # Jupyter Book follows Sphinx's messages with a traceback of its own, which says nothing.
         messages = result.stderr.rsplit("Traceback (most recent call last)", 1)[0] or result.stderr
