@@ -71,7 +71,7 @@ lab: $(READY)  ## Open the chapters in JupyterLab
 	@mkdir -p .venv/share/jupyter/lab/settings
 	@echo '{"@jupyterlab/docmanager-extension:plugin": {"defaultViewers": {"python": "Jupytext Notebook"}}}' \
 		> .venv/share/jupyter/lab/settings/overrides.json
-	JUPYTER_PATH="$(CURDIR)/.venv/share/jupyter" $(BIN)/jupyter-lab notebooks
+	JUPYTER_PATH="$(CURDIR)/.venv/share/jupyter" $(BIN)/jupyter-lab --allow-root notebooks
 
 clean:  ## Delete the built book and the cached simulations; keep .venv and reruns/
 	rm -rf _build .cache dist .mypy_cache .pytest_cache .ruff_cache

@@ -14,8 +14,8 @@
 profile = "quick"  # sets the number of Monte Carlo samples: quick, paper or tiny
 sigma = 0.4  # noise strength σ
 lag_time = 1.0  # τ, the time that one application of an operator covers
-n_boxes = 16  # K, the boxes of the histogram; must divide n_points
-n_points = 64  # grid points per particle for the generator
+n_boxes = 16  # K, the boxes of the histogram
+n_points = None  # grid points per particle, a multiple of K; None picks enough
 seed = 0  # for the Monte Carlo estimate
 
 # %%
@@ -32,26 +32,26 @@ import clusterdyn_book as book
 from clusterdyn.plots import style
 
 sizes = book.begin(
-    sigma=book.between(0.25, 2),
+    sigma=book.between(0.3, 2),
     lag_time=book.between(0.1, 20),
     n_boxes=book.integer(4, maximum=32),
-    n_points=book.integer(16, maximum=192),
+    n_points=book.optional(book.integer(16, maximum=192)),
     seed=book.integer(0),
 )
-if n_points % n_boxes:
-    raise ValueError(f"n_points={n_points} must be a multiple of n_boxes={n_boxes}")
-
 system = cd.examples.MULTICHROMATIC
 potential, length = system.potential, system.length
-h = length / n_points
-largest_drift = np.abs(potential.derivative(h * np.arange(n_points))).max() / 2
-if (
-    largest_drift * h > sigma**2
-):  # centred differences would give negative probabilities
-    needed = n_boxes * int(np.ceil(largest_drift * length / sigma**2 / n_boxes))
+
+# On a coarser grid than this, centred differences would give negative probabilities.
+largest_drift = np.abs(potential.derivative(np.linspace(0, length, 1000))).max() / 2
+fewest = math.ceil(largest_drift * length / sigma**2)
+if n_points is None:
+    n_points = n_boxes * math.ceil(max(fewest, 64) / n_boxes)
+if n_points % n_boxes or n_points < fewest:
     raise ValueError(
-        f"n_points={n_points} is too coarse for sigma={sigma}; use {needed} or more"
+        f"n_points must be a multiple of n_boxes={n_boxes}, and at least {fewest} "
+        f"for sigma={sigma}; got {n_points}"
     )
+h = length / n_points
 
 # %%
 fig, ax = plt.subplots(figsize=(5.2, 4.4))
@@ -221,6 +221,7 @@ book.say(rf"""
 
 # %%
 def separation(first, second, n):
+    """The distance between two of n places on a ring."""
     return np.minimum((first - second) % n, (second - first) % n)
 
 
@@ -250,11 +251,8 @@ n_steps = round(lag_time / 0.01)
 dt = lag_time / n_steps
 for _ in range(n_steps):  # Euler–Maruyama
     drift = -potential.derivative(x[0] - x[1]) / 2
-    x = (
-        x
-        + dt * np.array([drift, -drift])
-        + sigma * np.sqrt(dt) * rng.standard_normal(x.shape)
-    )
+    noise = sigma * np.sqrt(dt) * rng.standard_normal(x.shape)
+    x = x + dt * np.array([drift, -drift]) + noise
 
 labels = [separation(*(y * n_boxes // length).astype(int), n_boxes) for y in (start, x)]
 counts = np.zeros_like(P_coarse)
@@ -299,7 +297,7 @@ book.figure(
 # *merge*, is one of those of $\mathcal{P}_N^\tau$, and it is the one that the coarse model should
 # find.
 
-# %% tags=["hide-input"]
+# %%
 guess = np.random.default_rng(0).random(n_points**2)
 rates = -eigs(generator, k=25, sigma=0.01, v0=guess, return_eigenvectors=False).real
 of_separation = project(lambda rho: generator @ rho, separation(i1, i2, n_points))
@@ -313,7 +311,6 @@ timescales = {
 }
 slowest = {name: values[0] for name, values in timescales.items()}
 
-# %%
 fig, ax = plt.subplots()
 colours = (style.BLUE, style.GREEN, style.VERMILION, style.BLACK)
 for column, (values, colour) in enumerate(
@@ -377,9 +374,7 @@ rows = []
 for lag in (0.25, 1.0, 4.0):
     P = project(lambda rho, lag=lag: expm_multiply(lag * generator, rho), coarse_of)
     slow = cd.MarkovModel(P.T, lag_time=lag).timescales(1)[0]
-    rows.append(
-        {"lag time": lag, "timescale": slow, "ratio to exact": slow / merging_time}
-    )
+    rows.append({"lag": lag, "T": slow, "T / exact": slow / merging_time})
 book.table(rows)
 
 # %% [markdown] tags=["solution"]
@@ -393,14 +388,12 @@ book.table(rows)
 
 # %% tags=["solution"]
 rows = []
-for K in (4, 8, 16, 32):
+for K in range(4, 33):
     if n_points % K == 0:
         sets = separation(i1 * K // n_points, i2 * K // n_points, K)
         P = project(lambda rho: expm_multiply(lag_time * generator, rho), sets)
         slow = cd.MarkovModel(P.T, lag_time=lag_time).timescales(1)[0]
-        rows.append(
-            {"boxes": K, "timescale": slow, "ratio to exact": slow / merging_time}
-        )
+        rows.append({"boxes": K, "T": slow, "T / exact": slow / merging_time})
 book.table(rows)
 
 # %% [markdown] tags=["solution"]

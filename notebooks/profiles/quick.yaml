@@ -1,5 +1,5 @@
 # The default.
-description: the paper's physics with fewer trajectories
+description: fewer trajectories than the paper
 operator_samples: 20000
 chain_steps: 200000
 trajectories: {multichromatic: 320, morse: 192}
