@@ -2,13 +2,14 @@ import subprocess
 import sys
 import zipfile
 
+import jupytext
 import pytest
 import yaml
 from nbformat.v4 import new_code_cell, new_notebook, new_output
 
 from clusterdyn_book.build import contents, site
 from clusterdyn_book.build.hygiene import blemishes
-from clusterdyn_book.chapters import chapter_names
+from clusterdyn_book.chapters import chapter_names, chapter_path
 from clusterdyn_book.locations import checkout
 
 WORKFLOW = checkout() / ".github" / "workflows" / "book.yml"
@@ -18,6 +19,12 @@ def test_the_table_of_contents_and_the_sources_agree():
     pages = contents.all_pages()
     assert [page for page in pages if not contents.source_of(page)] == []
     assert {f"notebooks/{name}" for name in chapter_names()} <= set(pages)
+
+
+@pytest.mark.parametrize("chapter", chapter_names())
+def test_a_source_names_its_kernel(chapter):
+    kernel = jupytext.read(chapter_path(chapter)).metadata.get("kernelspec", {})
+    assert kernel.get("name") == "python3", "copy the header of notebooks/operators.py"
 
 
 @pytest.mark.parametrize(
