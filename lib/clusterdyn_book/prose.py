@@ -41,7 +41,7 @@ class _Stop(BaseException):
     """Ends a notebook's run without a traceback."""
 
     def _render_traceback_(self) -> list[str]:
-        return []
+        return ["Stopped, for the reason above."]
 
 
 # papermill takes an error of this name for a clean end. The real SystemExit would do the same,
