@@ -16,7 +16,7 @@ export PAGE =
 BUILD = $(BIN)/python -m clusterdyn_book.build $@ --profile="$$PROFILE" --chapter="$$CHAPTER" \
 	--parameters="$$PARAMETERS" --out="$$OUT" --page="$$PAGE"
 
-.PHONY: help setup book preview rerun notebooks references screenshots test test-browser lint bench lab clean
+.PHONY: help setup book preview rerun notebooks references screenshots test test-browser lint bench bench-scale lab clean
 
 help:  ## List the targets
 	@sed -n 's/^\([a-z-]*\):.*## /\1\t/p' Makefile | expand -t 14
@@ -65,6 +65,9 @@ lint: $(READY)  ## Run ruff and mypy
 
 bench: $(READY)  ## Time the compiled kernels against plain NumPy
 	$(BIN)/python -m clusterdyn_book.benchmark
+
+bench-scale: $(READY)  ## Time whole runs: the paper's scale, larger ensembles, and Dask
+	$(BIN)/python -m clusterdyn_book.benchmark scale
 
 # The setting opens the chapters' .py sources as notebooks. JUPYTER_PATH puts our kernel first.
 lab: $(READY)  ## Open the chapters in JupyterLab

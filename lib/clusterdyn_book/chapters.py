@@ -123,7 +123,8 @@ def _broken_convention(notebook: NotebookNode) -> str | None:
     begin = helper_calls(code[1].source).get("begin")
     if begin is None:
         return "the cell after the parameters must call book.begin"
-    ruled = {str(keyword.arg) for keyword in begin.keywords}
-    if unmatched := ruled ^ (set(values) - {"profile"}):
+    ruled, names = {keyword.arg for keyword in begin.keywords}, set(values) - {"profile"}
+    # Rules that come as **mapping cannot be read here, and are taken to cover the rest.
+    if unmatched := set(map(str, ruled - names - {None} if None in ruled else ruled ^ names)):
         return f"book.begin needs one rule for each parameter but profile: see {sorted(unmatched)}"
     return None

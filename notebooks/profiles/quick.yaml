@@ -6,3 +6,17 @@ trajectories: {multichromatic: 320, morse: 192}
 fresh_trajectories: {multichromatic: 320, morse: 96}
 most_training_trajectories: 10
 resamples: 40
+mean_field_duration: 600
+coverage_repeats: 120
+sensitivity_trajectories: {multichromatic: 48, morse: 16}
+other_training_sets: 2
+partition_sizes: [6, 10, 14]
+stopping_tolerances: [1.0e-3, 1.0e-5, 1.0e-7, 1.0e-9, 1.0e-10]
+comparison:
+  multichromatic: {duration: 80, spde: 64, particles: 32, clipped: 3, clipped_duration: 40}
+  morse: {duration: 80, spde: 32, particles: 16, clipped: 3, clipped_duration: 10}
+collapse_trajectories: 48
+noise_levels: [0.37, 0.40, 0.43, 0.46]
+report_resamples: 100
+opinion_trajectories: 160
+metric_trajectories: 96

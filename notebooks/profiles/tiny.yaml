@@ -6,3 +6,17 @@ trajectories: {multichromatic: 32, morse: 16}
 fresh_trajectories: {multichromatic: 32, morse: 16}
 most_training_trajectories: 3
 resamples: 4
+mean_field_duration: 40
+coverage_repeats: 10
+sensitivity_trajectories: {multichromatic: 8, morse: 8}
+other_training_sets: 1
+partition_sizes: [6, 10]
+stopping_tolerances: [1.0e-3, 1.0e-6, 1.0e-9]
+comparison:
+  multichromatic: {duration: 30, spde: 16, particles: 16, clipped: 1, clipped_duration: 2}
+  morse: {duration: 8, spde: 16, particles: 16, clipped: 1, clipped_duration: 2}
+collapse_trajectories: 16
+noise_levels: [0.40, 0.46]
+report_resamples: 20
+opinion_trajectories: 32
+metric_trajectories: 16

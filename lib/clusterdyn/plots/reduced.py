@@ -5,7 +5,7 @@ from typing import Any
 
 import numpy as np
 from matplotlib.axes import Axes
-from matplotlib.colors import ListedColormap
+from matplotlib.colors import LinearSegmentedColormap, ListedColormap
 from matplotlib.patches import FancyArrowPatch, Patch
 from matplotlib.ticker import MaxNLocator
 from numpy.typing import ArrayLike, NDArray
@@ -19,6 +19,8 @@ from clusterdyn.reduction import ReducedModel, Selection
 
 _PIXELS = 400
 _MOST_DOTS = 4000
+_MOST_OUTLINES = 100
+_PALE = LinearSegmentedColormap.from_list("pale", ["#FFFBF0", ORANGE])  # arrows show on all of it
 _SET_COLOURS = (SKY, VERMILION, GREEN, ORANGE, PURPLE, BLUE)
 
 
@@ -41,13 +43,13 @@ def plot_states(
     points, labels = _frames(reduced)
     dots = np.random.default_rng(0).permutation(len(points))[:_MOST_DOTS]
     dots_x, dots_y = points[dots].T
+    colours.setdefault("cmap", _PALE)
     painted: Any
     if reduced.n_components == 2:
         x, y, cells = _raster(reduced, points)
         painted = ax.pcolormesh(x, y, table[cells], rasterized=True, **colours)
-        edges = (np.diff(cells, axis=0, prepend=-1) != 0) | (np.diff(cells, prepend=-1) != 0)
-        outline = ListedColormap(["0.45"])
-        ax.pcolormesh(x, y, np.where(edges, 1, np.nan), cmap=outline, rasterized=True)
+        for state in np.unique(cells[cells >= 0]) if len(table) <= _MOST_OUTLINES else ():
+            ax.contour(x, y, cells == state, [0.5], colors="0.4", linewidths=0.5)
         ax.scatter(dots_x, dots_y, s=1, color="0.25", alpha=0.3, linewidths=0)
     else:
         painted = ax.scatter(dots_x, dots_y, s=5, c=table[labels[dots]], linewidths=0, **colours)
@@ -74,9 +76,7 @@ def plot_transitions(reduced: ReducedModel, *, ax: Axes | None = None) -> Axes:
     """Each cell's probability to stay, and an arrow to the mean place where its jumps land."""
     matrix = reduced.model.transition_matrix
     stay = matrix.diagonal()
-    ax = plot_states(
-        reduced, stay, label="probability to stay", cmap="Oranges", vmin=0, vmax=1.0, ax=ax
-    )
+    ax = plot_states(reduced, stay, label="probability to stay", vmin=0, vmax=1.0, ax=ax)
     places = _places(reduced)
     jumps = matrix - np.diag(stay)
     # A way out that no trajectory took, and only reversibility supplies, gets no arrow.
@@ -94,7 +94,7 @@ def plot_pathways(
     places = dict(zip(reduced.model.states.tolist(), _places(reduced), strict=True))
     for k, pathway in enumerate(pathways):
         for start, end in zip(pathway.states, pathway.states[1:], strict=False):
-            width, bend = 0.6 + 4 * pathway.share, 0.12 * (k + 1) * (-1) ** k
+            width, bend = 0.6 + 3 * pathway.share, 0.25 * ((k + 1) // 2) * (-1) ** k
             _arrow(ax, places[start], places[end], BLACK, width, bend)
     return ax
 

@@ -1,0 +1,226 @@
+"""The figures and sentences that the two results chapters have in common."""
+
+from collections.abc import Callable, Mapping
+from typing import Any
+
+import matplotlib.pyplot as plt
+import numpy as np
+from matplotlib.axes import Axes
+from matplotlib.figure import Figure
+
+import clusterdyn as cd
+from clusterdyn import plots
+from clusterdyn.plots import style
+from clusterdyn_book import rules
+from clusterdyn_book.experiments import PARTITIONS, Experiment
+from clusterdyn_book.figures import figure
+from clusterdyn_book.formatting import escape, number, percent
+from clusterdyn_book.prose import note, say, stop
+from clusterdyn_book.published import TABLES
+from clusterdyn_book.start import quiet
+from clusterdyn_book.tables import table
+
+Models = Mapping[str, cd.ReducedModel]
+AGREEMENT = 0.15
+
+RULES = {
+    "sigma": rules.positive,
+    "n_particles": rules.integer(2),
+    "n_trajectories": rules.optional(rules.integer(5)),
+    "duration": rules.positive,
+    "n_cells": rules.integer(8),
+    "dt": rules.positive,
+    "epsilon": rules.optional(rules.positive, "auto"),
+    "n_states": rules.integer(2, maximum=100),
+    "lag": rules.integer(1),
+    "seed": rules.integer(0),
+    "scheduler": rules.optional(rules.text),
+}
+#: The parameters that go to the experiment as they are; the others make its system.
+SETTINGS = tuple(name for name in RULES if name not in ("sigma", "n_particles"))
+
+
+def introduce(experiment: Experiment) -> None:
+    """Say what is simulated, and end the chapter if that gives no clusters."""
+    system = experiment.system
+    if not experiment.follows_paper:
+        note("These settings differ from the paper's, so this page does not compare with it.")
+    if system.expected_clusters() == 0:
+        stop(
+            f"No clusters grow from the flat start: σ = {system.sigma:g} is above this potential's "
+            f"critical noise strength, {number(system.critical_sigma())}."
+        )
+    try:
+        with quiet():  # the full ensemble repeats any warning
+            counts = cd.count_clusters(experiment.training)
+    except cd.BlowUpError as error:
+        stop(f"The simulation failed: {escape(error)}.")
+    if counts.max() < 1:
+        stop(f"No clusters formed in the first {len(counts)} trajectories. Try a smaller σ.")
+    say(f"""
+        This run has {number(experiment.n_trajectories)} trajectories of
+        {number(system.n_particles)} particles at σ = {system.sigma:g}, each from the flat profile
+        to time {experiment.duration:g}. The diffusion map is fitted on the first {len(counts)}, and
+        the models' lag time is {experiment.lag * experiment.interval:g}.
+    """)
+
+
+def side_by_side(models: Models, draw: Callable[[cd.ReducedModel, Axes], object]) -> Figure:
+    """One panel for each partition, with the last panel's colour bar or legend for both."""
+    fig, axes = plt.subplots(1, 2, figsize=(6.9, 3.4), sharex=True, sharey=True)
+    for ax, (partition, reduced) in zip(axes, models.items(), strict=True):
+        before = set(fig.axes)
+        draw(reduced, ax)
+        ax.set_title(f"{PARTITIONS[partition]}, {len(reduced.model.states)} states")
+        ax.label_outer()
+        if ax is axes[0]:
+            for extra in [*(set(fig.axes) - before), *filter(None, [ax.get_legend()])]:
+                extra.remove()
+    return fig
+
+
+def show_spectra(models: Models) -> None:
+    """The leading eigenvalues of both models, and what their gap says."""
+    ax = plt.subplots(figsize=(5.2, 3))[1]
+    ratios = []
+    for (partition, reduced), marker in zip(models.items(), "so", strict=True):
+        plots.plot_spectrum(reduced.model, marker=marker, label=PARTITIONS[partition], ax=ax)
+        times = reduced.model.timescales()
+        ratios.append(times[0] / times[1] if len(times) > 1 else np.nan)
+    ax.legend()
+    alt = "Eigenvalues falling with their index, for both partitions."
+    figure(ax, "The leading eigenvalues of both transition matrices.", alt=alt)
+    verdict = (
+        "That is a gap after the first timescale, so we look for two metastable sets."
+        if all(ratio > 2 for ratio in ratios)
+        else "That is no clear gap, so read the two sets below with caution."
+    )
+    say(f"""
+        Eigenvalues near 1 crowd together, so a gap shows best in their timescales. $T_1$ is
+        {number(ratios[0], 2)} times $T_2$ on the grid, and {number(ratios[1], 2)} times on the
+        Voronoi cells. {verdict}
+    """)
+
+
+def metastable_sets(reduced: cd.ReducedModel) -> dict[str, Any]:
+    """PCCA+'s two sets by name; ends the chapter if the model has none."""
+    try:
+        return dict(zip(("$M_1$", "$M_2$"), reduced.model.pcca(2).sets, strict=True))
+    except ValueError as error:
+        stop(f"PCCA+ finds no two metastable sets: {escape(error)}.")
+
+
+def require_sets(models: Models) -> None:
+    """End the chapter unless both partitions have states with many clusters and with one."""
+    for partition, reduced in models.items():
+        for name, states, kind in (
+            ("A", reduced.A, "several clusters"),
+            ("B", reduced.B, "one cluster"),
+        ):
+            if not states:
+                stop(
+                    f"The set ${name}$ is empty on the {PARTITIONS[partition]}: in no state do "
+                    f"most "
+                    f"frames show {kind}. So there is no passage from $A$ to $B$ to time. The "
+                    f"slowest relaxation time is {number(reduced.model.timescales(1)[0])}."
+                )
+
+
+def reactive_paths(reduced: cd.ReducedModel) -> cd.TransitionPaths:
+    with quiet("ill-conditioned"):  # the chapters discuss this in their own words
+        return reduced.model.tpt(reduced.A, reduced.B)
+
+
+def draw_committor(reduced: cd.ReducedModel, ax: Axes) -> None:
+    paths = reactive_paths(reduced)
+    label = "forward committor $q^+$"
+    plots.plot_states(reduced, paths.forward_committor, label=label, vmin=0, vmax=1, ax=ax)
+    plots.plot_pathways(reduced, paths.pathways(3), ax=ax)
+
+
+def describe_pathways(models: Models) -> None:
+    """How much flux the drawn pathways carry, and how committed the states outside A are."""
+    grid, voronoi = (
+        percent(sum(path.share for path in reactive_paths(reduced).pathways(3)))
+        for reduced in models.values()
+    )
+    reduced = models["voronoi"]
+    after_a = reduced.labels[:, 1:][np.isin(reduced.labels[:, :-1], reduced.A)]
+    exits = after_a[~np.isin(after_a, reduced.A) & np.isin(after_a, reduced.model.states)]
+    committor = reactive_paths(reduced).forward_committor
+    text = (
+        f"The drawn pathways carry {grid} of the reactive flux on the grid, and {voronoi} on the "
+        "Voronoi cells."
+    )
+    if len(exits):
+        success = committor[np.searchsorted(reduced.model.states, exits)].mean()
+        text += (
+            f" On the Voronoi cells, a trajectory that steps out of $A$ reaches $B$ without coming "
+            f"back with a probability of {percent(success)}."
+        )
+    say(text)
+
+
+def compare_with_paper(
+    experiment: Experiment, ours: Mapping[str, Mapping[str, cd.Interval]]
+) -> None:
+    """Say how far our relaxation times are from the published ones."""
+    if not experiment.follows_paper:
+        return
+    offsets = {
+        partition: ours[partition]["T1"].estimate / published["T1"] - 1
+        for partition, published in TABLES[experiment.name].items()
+    }
+    grid, voronoi = (f"{percent(abs(x))} {'above' if x > 0 else 'below'}" for x in offsets.values())
+    verdict = (
+        f"Both agree with it to within {percent(AGREEMENT)}."
+        if all(abs(offset) <= AGREEMENT for offset in offsets.values())
+        else "Set that against our interval, and against the effect of the number of states in the "
+        "next table: the paper does not give its own."
+    )
+    say(
+        f"Our $T_1$ lies {grid} the paper's on the grid, and {voronoi} it on the Voronoi cells. "
+        f"{verdict}"
+    )
+
+
+def show_sensitivity(experiment: Experiment) -> None:
+    """T₁ for several sizes of both partitions."""
+    sizes = sorted({5, 20, 40, experiment.n_states})
+    rows: list[dict[str, Any]] = [{"partition": label} for label in PARTITIONS.values()]
+    for row, partition in zip(rows, PARTITIONS, strict=True):
+        for n_states in sizes:
+            with quiet():
+                reduced = experiment.reduce(partition, n_states=n_states, reversible=False)
+            row[str(n_states)] = reduced.model.timescales(1)[0]
+    table(rows, "$T_1$ against the number of boxes along the longer side, or of Voronoi cells.")
+
+
+def show_split_trajectory(experiment: Experiment, reduced: cd.ReducedModel) -> None:
+    """The first trajectory that collapses, with its last step from M₁ to M₂ (the paper's Fig.
+    8)."""
+    late = np.isin(reduced.labels, metastable_sets(reduced)["$M_2$"])
+    collapsed = reduced.embedding.n_clusters == 1
+    suitable = np.flatnonzero(collapsed[:, -1] & late[:, -1] & ~late.all(axis=1))
+    if not len(suitable):
+        say("No trajectory of this run passes from $M_1$ to a single cluster in $M_2$.")
+        return
+    times = reduced.embedding.times
+    crossing = times[len(times) - late[suitable, ::-1].argmin(axis=1)]
+    collapse = times[collapsed[suitable].argmax(axis=1)]
+    ax = plots.plot_space_time(experiment.runs[suitable[0]])
+    ax.axvline(crossing[0] - experiment.interval / 2, color=style.VERMILION, linewidth=2)
+    ax.set_title("$M_1$ before the line, $M_2$ after it")
+    figure(
+        ax,
+        f"""The first trajectory that ends in one cluster, split by the Voronoi model (compare the
+        paper's Fig. 8). It enters $M_2$ for the last time at $t = {crossing[0]:g}$, and first shows
+        one cluster at $t = {collapse[0]:g}$.""",
+        alt="A space-time plot in which several bands become one, cut by a vertical line.",
+    )
+    lead = collapse - crossing
+    say(f"""
+        Of the {number(len(lead))} trajectories that end in one cluster,
+        {number((lead > 0).sum())} enter $M_2$ for good before they collapse. The median lead is
+        {np.median(lead):g} time units.
+    """)

@@ -1,0 +1,247 @@
+# ---
+# jupyter:
+#   kernelspec:
+#     display_name: Python 3
+#     language: python
+#     name: python3
+# ---
+
+# %% [markdown]
+# # What it costs
+#
+# **How long does the method take, and how does that grow with the grid and the data?**
+#
+# Appendix A.4 of the paper {cite:p}`paper` counts operations. This chapter measures them, and
+# explains how the paper's experiments come down to minutes.
+#
+# Timings need an idle machine, which a book in mid-build is not. So this page alone shows a
+# recorded run. `make bench` and `make bench-scale` repeat it on your machine, and tell you how to
+# get this page with your own figures.
+
+# %% tags=["parameters"]
+profile = "quick"  # has no effect on this chapter
+measurements = None  # a file written by `make bench`; None shows the recorded run
+
+# %%
+import json
+from pathlib import Path
+
+import matplotlib.pyplot as plt
+import numpy as np
+import pandas as pd
+
+import clusterdyn as cd
+import clusterdyn_book as book
+from clusterdyn import twins
+from clusterdyn.kernels import convolution, l2, lanes, spde, wasserstein
+from clusterdyn_book.locations import NOTEBOOKS
+
+book.begin(measurements=book.optional(book.text))
+record = json.loads(Path(measurements or NOTEBOOKS / "benchmark.json").read_text())
+
+# %% [markdown]
+# ## The size of the job
+#
+# Each of the paper's experiments has 1,000 trajectories on 256 cells. Every cell is updated in
+# every time step, and every saved frame is compared with every training frame.
+
+# %%
+cell_updates = 1000 * 256 * (120 + 2000) / 1e-3
+l2_pairs = (1000 * 121) * (5 * 121)
+wasserstein_pairs = (1000 * 101) * (10 * 101)
+print(
+    f"{cell_updates:.1e} updates, {l2_pairs:.1e} and {wasserstein_pairs:.1e} distances"
+)
+
+# %% [markdown]
+# ## The kernels
+
+# %%
+if "kernels" not in record:
+    book.stop("This file holds no timings of the kernels. Run `make bench` first.")
+kernels = record["kernels"]
+speed = pd.DataFrame(kernels["speed"]).set_index("work")
+book.say(f"""
+    Measured by `make bench` on {book.escape(kernels["date"])}: {book.escape(kernels["hardware"])}.
+    Each figure is the median of five repeats of the public call, after a warm-up, on profiles from
+    the paper's examples with 256 cells and $N = 1000$.
+""")
+book.table(
+    speed[["ns per", "NumPy", "one core", "speed-up", "gain from all cores"]].rename(
+        columns={"one core": "ours", "gain from all cores": "all cores / one"}
+    ),
+    """Nanoseconds on one core. The NumPy versions are the twins in `clusterdyn.twins`: an FFT over
+    64 trajectories at once; all shifts with `np.median`; `scipy.fft` in float32, a row at a time;
+    and all $N^2$ pairs of particles.""",
+)
+others = speed.reindex(columns=["float64", "py-pde", "POT"]).dropna(how="all")
+book.table(
+    others.astype(object).where(others.notna(), None),
+    """The same units, for our float64 Gaussian option and for other libraries. py-pde runs its
+    compiled Euler solver with the force as a matrix. POT is called once for each shift.""",
+)
+hours = (
+    speed["NumPy"]["SPDE, Morse"] * cell_updates
+    + speed["NumPy"]["L²"] * l2_pairs
+    + speed["NumPy"]["Wasserstein"] * wasserstein_pairs
+) / 3.6e12
+first, later = pd.DataFrame(kernels["compiling"])[["first s", "later s"]].sum()
+book.say(f"""
+    At NumPy's speed, the paper would take {book.number(hours, 2)} core-hours. Compiling is not in
+    these figures: the four kernels take {book.number(first, 2)} s on first use, and later processes
+    load them in {book.number(later, 2)} s.
+""")
+
+# %% [markdown]
+# ## Where the speed comes from
+#
+# **Sixteen trajectories at once.** A processor can add sixteen numbers in one instruction. Cells
+# depend on their neighbours, but trajectories are independent, so each gets one lane of a vector
+# and its own random stream.
+#
+# **No general convolution.** A sum of sines needs only a few Fourier moments of the profile. An
+# exponential obeys a recursion from cell to cell. Both cost $O(K)$ for $K$ cells. Any other force
+# is summed directly, over its range. The same two ideas free the particles from their $N^2$ pairs.
+#
+# **Cheap noise, exact mass.** By default the solver uses float32, and draws increments as a cubic
+# of a uniform number. These share five moments with a Gaussian, more than Euler's method needs for
+# correct statistics. Fluxes are rounded to a fixed quantum before they are added, so that mass is
+# conserved to the last bit. `precision="double"` gives float64 and true Gaussians, and the tests
+# compare the two.
+#
+# **Few shifts.** The Wasserstein distance needs the best of $K$ shifts. Evaluating one also yields
+# a lower bound for all the others, so after a few the rest are ruled out, and the answer is still
+# exact. For $L^2$, a fast Fourier transform finds the best shift, and the distance there is summed
+# directly to keep its digits.
+#
+# ## Cost against the grid
+
+# %%
+cells = pd.DataFrame(kernels["against cells"]).set_index("cells") / 1e3
+fig, axes = plt.subplots(1, 2, figsize=(6.8, 3.1))
+for ax, names, unit in zip(
+    axes, (cells.columns[:2], cells.columns[2:]), ("step", "pair"), strict=True
+):
+    for name, marker in zip(names, "os", strict=True):
+        ax.loglog(cells[name], marker=marker, label=name)
+    ax.set(xlabel="cells $K$", ylabel=f"µs per {unit}")
+    ax.set_xticks(cells.index, cells.index)
+    ax.tick_params(axis="x", which="minor", bottom=False, labelbottom=False)
+    ax.legend()
+book.figure(
+    fig,
+    "Cost on one core against the number of cells, for one step of a trajectory and for one "
+    "distance.",
+    alt="Four rising lines on logarithmic axes.",
+)
+powers = {
+    name: np.polyfit(np.log(cells.index), np.log(cells[name]), 1)[0] for name in cells
+}
+book.say(rf"""
+    The fitted powers of $K$ are {powers["SPDE, Morse"]:.1f} for the Morse solver and
+    {powers["SPDE, own force"]:.1f} for a force of unlimited range. They are {powers["L²"]:.1f} for
+    $L^2$, where the paper counts $K \log K$, and {powers["Wasserstein"]:.1f} for the Wasserstein
+    distance, where trying every shift would give 2. A finer grid also needs a shorter time step, in
+    proportion to $1/K^2$.
+""")
+
+# %% [markdown]
+# ## Cost against the number of snapshots
+
+# %%
+snapshots = pd.DataFrame(kernels["against snapshots"]).set_index("snapshots")
+fig, axes = plt.subplots(1, 2, figsize=(6.8, 3.1), sharey=True)
+for ax, stage, title in zip(
+    axes, ("fit", "embed"), ("fitting the map", "embedding"), strict=True
+):
+    for metric, marker in (("Wasserstein", "o"), ("L²", "s")):
+        ax.loglog(snapshots[f"{stage}, {metric}"].dropna(), marker=marker, label=metric)
+    ticks = snapshots[f"{stage}, L²"].dropna().index[::2]
+    ax.set(title=title, xlabel="snapshots")
+    ax.set_xticks(ticks, ticks)
+    ax.tick_params(axis="x", which="minor", bottom=False, labelbottom=False)
+axes[0].set_ylabel("seconds, all cores")
+axes[0].legend()
+book.figure(
+    fig,
+    """Fitting compares all pairs of snapshots. Embedding compares each new snapshot with a fixed
+    training set, here of 1,000, so its cost approaches a straight proportion.""",
+    alt="Two steep lines for fitting and two shallower ones for embedding, on logarithmic axes.",
+)
+
+# %% [markdown]
+# ## Whole runs
+
+# %%
+if "scale" not in record:
+    book.stop("This file holds no timings of whole runs. `make bench-scale` adds them.")
+scale = record["scale"]
+paper = pd.DataFrame(scale["paper"]).set_index("example")
+stages = paper[["simulate s", "embed s", "estimate s"]]
+book.table(
+    stages,
+    f"""The paper's experiments at full size, in seconds, from an empty cache and with compiling.
+    Measured by `make bench-scale` on {book.escape(scale["date"])}:
+    {book.escape(scale["hardware"])}.""",
+)
+book.say(f"""
+    Together that is **{book.number(stages.sum().sum() / 60, 2)} minutes**, with a peak of
+    {book.number(paper["peak MB"].max() / 1000, 2)} GB of memory.
+""")
+growth = pd.DataFrame(scale["growth"])
+book.table(
+    growth.assign(stored=growth["stored"].map({True: "store", False: "memory"})).rename(
+        columns={"stored": "kept in"}
+    ),
+    """The multichromatic example at growing sizes, simulated and then reduced. The peak includes
+    the interpreter with its libraries, and the result if that is kept in memory.""",
+)
+
+# %% [markdown]
+# ## On a cluster
+#
+# [Scaling out](../book/reference/scaling_out.md) says how to use Dask. Here it runs on as many
+# worker processes as there are cores, so the table shows only what it adds.
+
+# %%
+dask = pd.DataFrame(scale["dask"]).set_index("example")
+overhead = dask["Dask s"] / dask["threads s"] - 1
+book.table(
+    dask.assign(overhead=[f"{share:+.0%}" for share in overhead]),
+    "Simulating and embedding the `quick` ensembles, on a cluster that is already running.",
+)
+n_cores = scale["cores"]
+core_hours = stages.sum(axis=1) * n_cores * 1000 / 3600
+book.note(
+    f"""
+    We have not run a million trajectories. If cost stays in proportion, they would take
+    {book.number(core_hours["multichromatic"], 2)} core-hours for the multichromatic example and
+    {book.number(core_hours["Morse"], 2)} for Morse. The multichromatic store would hold
+    {book.number(1e6 * 121 * 256 * 4 / 1e9)} GB. All of it passes through the calling process, which
+    also keeps the embedding in memory; with many workers, its disk will set the pace.
+    """,
+    title="A projection, not a measurement",
+)
+
+# %% [markdown]
+# ## What we learnt
+#
+# - Simulating costs more than analysing, and estimating the chain costs almost nothing.
+# - The Nyström extension makes the embedding linear in the data.
+# - The large gains come from the structure of the problem, and change no answer.
+#
+# ## Exercise
+#
+# You want the Morse example on 512 cells instead of 256. Which time step can you take, and how much
+# longer will the simulation run?
+
+# %% tags=["solution"]
+print(f"largest stable dt: {cd.largest_stable_dt(cd.examples.MORSE, n_cells=512):.2e}")
+
+# %% [markdown] tags=["solution"]
+# The paper's step of $10^{-3}$ is now refused, but half of it will do. Twice the cells and twice
+# the steps make four times the work. Keeping the paper's margin of stability would take a quarter
+# of the step, and eight times the work.
+
+# %%
+book.sources(twins, lanes, spde, convolution, wasserstein, l2)

@@ -1,0 +1,375 @@
+# ---
+# jupyter:
+#   kernelspec:
+#     display_name: Python 3
+#     language: python
+#     name: python3
+# ---
+
+# %% [markdown]
+# # A map of the profiles
+#
+# **A profile is 256 numbers. Can two numbers say where it stands on the way to a single cluster?**
+#
+# This chapter follows Section 4.1 and Appendices A.1 to A.3 of the paper {cite:p}`paper`. We choose
+# a distance between profiles, turn distances into coordinates, and cut the result into the states
+# of a Markov chain. Time plays no part yet: the frames could be shuffled.
+
+# %% tags=["parameters"]
+profile = "quick"  # quick, paper or tiny
+n_states = 10  # Voronoi cells, and boxes along the grid's longer side
+seed = 0  # for the simulations and K-means
+scheduler = None  # address of a Dask scheduler; None uses local threads
+
+# %%
+import matplotlib.pyplot as plt
+import numpy as np
+
+import clusterdyn as cd
+import clusterdyn_book as book
+from clusterdyn import plots, twins
+from clusterdyn.plots import style
+from clusterdyn_book.experiments import PARTITIONS, both
+
+sizes = book.begin(
+    n_states=book.integer(2, maximum=100),
+    seed=book.integer(0),
+    scheduler=book.optional(book.text),
+)
+examples = multichromatic, morse = both(
+    sizes, n_states=n_states, seed=seed, scheduler=scheduler
+)
+
+# %% [markdown]
+# ## Two distances
+#
+# Turning the ring changes nothing that we care about. So both distances try every rotation of one
+# profile, and keep the best match.
+#
+# The **$L^2$ distance** compares heights, cell by cell. With cells of width $h$,
+#
+# $$
+# \delta_{L^2}(a, b)^2 = \min_s \; h \sum_i (a_i - b_{i+s})^2 .
+# $$
+#
+# The **Wasserstein distance** is the least work, mass times distance, that reshapes one profile
+# into the other. On a line that is the area between their cumulative sums $F$. On a ring, mass may
+# also circulate, which adds a free constant $\alpha$ {cite:p}`rabin2009`:
+#
+# $$
+# \delta_W(a, b) = \min_{s, \alpha} \; h \sum_i \big| F^a_i - F^b_{i+s} - \alpha \big| .
+# $$
+#
+# The best $\alpha$ is a median. Here it is by brute force, and then from the library.
+
+# %%
+a, b = morse.training[0, 1].values, morse.training[1, -1].values
+h = morse.system.length / len(a)
+
+
+def work(shift):
+    gap = h * np.cumsum(a - np.roll(b, shift))
+    return h * np.abs(gap - np.median(gap)).sum()
+
+
+by_hand = min(work(shift) for shift in range(len(a)))
+from_library = cd.pairwise_distances(a, b, metric="wasserstein", length=5).item()
+print(f"{by_hand:.4f} {from_library:.4f}")
+
+# %% [markdown]
+# Why two distances? Multichromatic clusters sit at fixed spacings and trade mass, which $L^2$ sees
+# well. Morse clusters are narrow and drift. Once two spikes no longer overlap, $L^2$ cannot tell
+# whether they are a little apart or far apart.
+
+# %%
+x = cd.cell_centres(5, 256)
+gaps = np.arange(0, 129) * h
+spike = np.exp(-(((x + 1.25) / 0.04) ** 2))
+pairs = np.array([spike + np.roll(spike, cells) for cells in range(129)])
+pairs /= 5 * pairs.mean(axis=1, keepdims=True)
+
+fig, (left, right) = plt.subplots(1, 2, figsize=(6.8, 2.9))
+for row, cells in enumerate((0, 25, 100)):
+    left.plot(x, pairs[cells] + 16 * row, color=style.BLACK, linewidth=1)
+    left.text(2.5, 16 * row + 2, f"gap {gaps[cells]:.1f}", ha="right", size="small")
+left.set(xlabel="position $x$", ylabel="concentration, offset", yticks=[])
+for metric, label, dashes in (
+    ("l2", "$L^2$", "--"),
+    ("wasserstein", "Wasserstein", "-"),
+):
+    distance = cd.pairwise_distances(pairs, pairs[0], metric, length=5)[:, 0]
+    right.plot(gaps, distance / distance.max(), dashes, label=label)
+right.set(xlabel="gap between the clusters", ylabel="distance / its maximum")
+right.legend()
+book.figure(
+    fig,
+    """Two narrow clusters, and their distance from the single cluster that they would merge into.
+    The $L^2$ distance levels off as soon as they part. The Wasserstein distance measures the
+    gap.""",
+    alt="Three profiles with spikes; one curve jumps to a plateau while the other rises steadily.",
+)
+
+# %% [markdown]
+# ## From distances to coordinates
+#
+# A *diffusion map* {cite:p}`coifman2006diffusion` lets a random walker hop between profiles, and
+# prefer short hops. The patterns that the walk is slowest to smooth out are the data's broadest
+# features, and they become the coordinates. There are four steps.
+#
+# 1. Link each pair of profiles with the weight $k_{ij} = \exp(-\delta_{ij}^2 / \varepsilon)$.
+# 2. Divide by $q_i q_j$, where $q_i = \sum_j k_{ij}$, so that crowded regions count no more than
+#    sparse ones.
+# 3. Scale each row to sum 1. That is the walk's transition matrix $Q$.
+# 4. Take its eigenvalues $\lambda_l$ and eigenvectors $\psi_l$, skip the constant one, and set
+#    $\xi_l = \lambda_l \psi_l$.
+
+# %%
+training = multichromatic.training.values.reshape(-1, 256)
+distances = cd.pairwise_distances(training, metric="l2", length=2 * np.pi)
+
+kernel = np.exp(-(distances**2) / multichromatic.epsilon)
+kernel /= np.outer(kernel.sum(axis=1), kernel.sum(axis=1))
+Q = kernel / kernel.sum(axis=1, keepdims=True)
+
+print("by hand:", np.sort(np.linalg.eigvals(Q).real)[::-1][1:4].round(4))
+print("library:", multichromatic.diffusion_map.eigenvalues_[:3].round(4))
+
+# %% [markdown]
+# ## Choosing ε
+#
+# The width $\varepsilon$ decides what counts as near. The paper picks it from the sum $S$ of all
+# the weights {cite:p}`coifman2008graph`. If the data fill $d$ dimensions at the scale
+# $\sqrt\varepsilon$, then $S$ grows like $\varepsilon^{d/2}$. So twice the slope of $\log S$ is a
+# dimension, and a good $\varepsilon$ lies where that slope is steady.
+
+# %%
+criteria = [example.diffusion_map.kernel_sums_ for example in examples]
+
+# %%
+fig, axes = plt.subplots(2, 2, figsize=(6.8, 4.8), sharex="col")
+for (top, bottom), example, sums in zip(axes.T, examples, criteria, strict=True):
+    top.loglog(sums.epsilons, sums.sums)
+    top.set(title=example.title, ylabel="kernel sum $S$")
+    plots.plot_kernel_sums(sums, ax=bottom)
+    bottom.axvline(
+        example.epsilon, color=style.BLACK, linestyle=":", label="the paper's"
+    )
+    bottom.set_ylabel("dimension")
+    bottom.get_legend().remove()
+fig.legend(*bottom.get_legend_handles_labels(), loc="outside lower center", ncols=3)
+book.figure(
+    fig,
+    r"""The kernel sum and the dimension that its slope gives. In the shaded range, some profiles
+    are linked to the rest only by weights below $1/e$.""",
+    alt="Two rising curves, and below each a curve with a tall peak and then a low one.",
+)
+book.say(f"""
+    The tall peak at small ε belongs to the noise that roughens every profile. The large-scale shape
+    shows in the last peak, and `epsilon="auto"` takes that one:
+    {book.number(criteria[0].epsilon, 2)} and {book.number(criteria[1].epsilon, 2)} here. The
+    paper's values are {multichromatic.epsilon:g} and {morse.epsilon:g}, and we use those.
+
+    At the paper's ε, the dimensions come out as
+    {book.number(criteria[0].dimension_at(multichromatic.epsilon), 2)} and
+    {book.number(criteria[1].dimension_at(morse.epsilon), 2)}. Read them as rough lower values: the
+    many one-cluster frames sit almost on one point, which has dimension zero.
+""")
+
+# %% [markdown]
+# ## The two embeddings
+#
+# The map needs the distance of every pair, so it is fitted on a few trajectories only. We mark each
+# frame by its number of clusters. The map was never told these.
+
+# %%
+embedded = [example.diffusion_map.embedding_ for example in examples]
+counts = [cd.count_clusters(example.training).ravel() for example in examples]
+
+# %%
+for example, points, count, panel in zip(examples, embedded, counts, "ab", strict=True):
+    ax = plt.subplots(figsize=(6, 4.4))[1]
+    plots.plot_embedding(points, count, ax=ax)
+    # The flat start, then the most typical frame of three kinds.
+    shown = [0]
+    for number in (4, 2, 1) if example is multichromatic else (3, 2, 1):
+        if len(frames := np.flatnonzero(count == number)):
+            offsets = points[frames, :2] - np.median(points[frames, :2], axis=0)
+            shown.append(frames[(offsets**2).sum(axis=1).argmin()])
+    plots.plot_inset_profiles(
+        points[shown, :2], example.training.values.reshape(-1, 256)[shown], ax=ax
+    )
+    book.figure(
+        ax,
+        f"""The {example.title} embedding of {book.number(len(points))} frames from
+        {len(example.training)} trajectories, with four of their profiles (the paper's Fig.
+        3{panel}).""",
+        alt="Points along a bent curve, ordered by their number of clusters, with small profiles "
+        "above.",
+    )
+spreads = embedded[0].std(axis=0)
+book.say(rf"""
+    In both maps $\xi_1$ grows towards the single cluster. In the Morse map, $\xi_2$ separates two
+    clusters from three or more. In the multichromatic map, $\xi_2$ varies
+    {book.number(spreads[0] / spreads[1], 2)} times less than $\xi_1$; mind the axes.
+""")
+
+# %% [markdown]
+# ## Are two coordinates enough?
+#
+# If the data lay on a curve, every further coordinate would be a function of the first, and each
+# pair would trace a line. A coordinate that adds something new spreads the points out.
+
+# %%
+fig, axes = plt.subplots(1, 3, figsize=(6.9, 2.6))
+for ax, other in zip(axes, (1, 2, 3), strict=True):
+    plots.plot_embedding(
+        embedded[0], counts[0], components=(0, other), legend=False, ax=ax
+    )
+book.figure(
+    fig,
+    r"Multichromatic: $\xi_1$ against the next three coordinates (the paper's Fig. 9), marked as "
+    r"above.",
+    alt="Three scatter plots, each roughly a curve with a spur at its left end.",
+)
+fig, axes = plt.subplots(1, 3, figsize=(6.9, 2.7), subplot_kw={"projection": "3d"})
+for ax, triple in zip(axes, ((0, 1, 2), (0, 1, 3), (0, 2, 3)), strict=True):
+    plots.plot_embedding(embedded[1], counts[1], components=triple, legend=False, ax=ax)
+    ax.set(xticklabels=[], yticklabels=[], zticklabels=[])
+    for axis in (ax.xaxis, ax.yaxis, ax.zaxis):
+        axis.labelpad = -12
+    ax.set_box_aspect(None, zoom=0.9)
+book.figure(
+    fig,
+    "Morse: triples of coordinates (the paper's Fig. 10), marked as above.",
+    alt="Three three-dimensional scatter plots of a bent band of points.",
+)
+
+# %% [markdown]
+# The paper reads such plots as one dimension for the multichromatic example and two for Morse. Ours
+# broadly agree, except that the multichromatic curve frays where the collapse takes place. Such
+# thin directions can matter for the dynamics, as [a model that predicts](prediction.ipynb) will
+# show.
+#
+# ## Groups without counting
+#
+# Can the map alone tell the kinds of profile apart? The paper lets K-means {cite:p}`lloyd1982` find
+# two groups in the first example and three in the second. It leaves out the flat start, and so do
+# we.
+
+# %%
+groups = []
+for points, count, n_groups in zip(embedded, counts, (2, 3), strict=True):
+    clustered = np.where(count[:, None] > 0, points[:, :2], np.nan)
+    groups.append(cd.VoronoiPartition(n_groups, seed=seed).fit_predict(clustered))
+
+# %%
+fig, axes = plt.subplots(1, 2, figsize=(6.8, 3))
+agreement = []
+for ax, example, points, group, count in zip(
+    axes, examples, embedded, groups, counts, strict=True
+):
+    colours = np.array([*style.PALETTE[:3], style.GREY])[group]
+    ax.scatter(points[:, 0], points[:, 1], s=8, c=colours, linewidths=0)
+    ax.set(title=example.title, xlabel=r"$\xi_1$", ylabel=r"$\xi_2$")
+    same = sum(np.bincount(count[group == g]).max() for g in range(group.max() + 1))
+    agreement.append(same / (group >= 0).sum())
+book.figure(
+    fig,
+    "K-means groups (the paper's Fig. 11). Grey frames are not yet clustered, and were left out.",
+    alt="The two embeddings, coloured in two and in three groups.",
+)
+kinds = [int(np.bincount(counts[1][groups[1] == g]).argmax()) for g in range(3)]
+reading = (
+    "In the Morse map, the three groups stand for three different numbers of clusters, as in the "
+    "paper."
+    if len(set(kinds)) == 3
+    else "In the Morse map, however, two of the groups have the same usual number of clusters. "
+    "K-means gains more from cutting the long two-cluster band than from setting apart the few "
+    "frames with three. The paper's sample gave one group for each number."
+)
+book.say(f"""
+    A frame has the usual number of clusters of its group in {book.percent(agreement[0])} of the
+    multichromatic cases and {book.percent(agreement[1])} of the Morse cases. {reading}
+""")
+
+# %% [markdown]
+# ## Placing new profiles
+#
+# The Markov model needs coordinates for every frame of the ensemble, far too many to refit the map.
+# The *Nyström extension* {cite:p}`coifman2006geometric` lets a new profile take one step of the
+# walk into the training set, and averages the eigenvectors where it lands:
+#
+# $$
+# \xi_l(c) = \sum_j Q(c, c_j) \, \psi_l(c_j) .
+# $$
+#
+# For a training profile, this is the eigenvalue equation itself, so old points stay where they are.
+
+# %%
+dmap = multichromatic.diffusion_map
+new = multichromatic.runs[-1, 20].values
+
+to_training = cd.pairwise_distances(new, training, length=2 * np.pi)[0]
+weights = np.exp(-(to_training**2) / dmap.epsilon_) / dmap.density_
+
+print("by hand:", (weights / weights.sum() @ dmap.eigenvectors_)[:2].round(4))
+print("library:", dmap.transform(new)[:2].round(4))
+
+# %% [markdown]
+# ## Two partitions
+#
+# Last, we cut the plane into states. A **uniform grid** lays square boxes over it, and keeps those
+# that hold data. **Voronoi cells** surround K-means centres, so they are small where frames are
+# plentiful. The paper uses both, to see whether the choice matters.
+
+# %%
+fig, axes = plt.subplots(2, 2, figsize=(6.8, 5.6), sharex="row", sharey="row")
+for row, example in zip(axes, examples, strict=True):
+    for ax, (partition, label) in zip(row, PARTITIONS.items(), strict=True):
+        with book.quiet():
+            reduced = example.reduce(partition, reversible=False)
+        plots.plot_states(reduced, ax=ax).set_title(f"{example.title}, {label}")
+book.figure(
+    fig,
+    """Both partitions of both ensembles, with a sample of the frames. Voronoi cells are drawn only
+    near the data. The multichromatic boxes look tall because the vertical axis is stretched.""",
+    alt="Four scatter plots overlaid with boxes or polygons.",
+)
+
+# %% [markdown]
+# ## What we learnt
+#
+# - The distance says what matters: heights for $L^2$, positions for Wasserstein.
+# - A diffusion map finds the progress of clustering without being told about clusters.
+# - A few trajectories fix the map, and the Nyström formula places all the rest.
+#
+# ## Exercise
+#
+# Take a profile and a rotated copy of it. What are the two distances between them? What would the
+# $L^2$ distance be without the search over rotations?
+
+# %% tags=["solution"]
+turned = np.roll(b, 40)
+book.table(
+    {
+        "distance": [
+            "L², best rotation",
+            "Wasserstein, best rotation",
+            "L², no rotation",
+        ],
+        "value": [
+            twins.l2_distance(b, turned, length=5),
+            twins.wasserstein_distance(b, turned, length=5),
+            np.sqrt(h * ((b - turned) ** 2).sum()),
+        ],
+    }
+)
+
+# %% [markdown] tags=["solution"]
+# Without the search, identical shapes count as far apart. The map would then spend its leading
+# coordinates on where the clusters happen to be.
+
+# %%
+book.sources(
+    cd.pairwise_distances, cd.DiffusionMap, cd.kernel_sums, cd.VoronoiPartition
+)

@@ -1,0 +1,340 @@
+# ---
+# jupyter:
+#   kernelspec:
+#     display_name: Python 3
+#     language: python
+#     name: python3
+# ---
+
+# %% [markdown]
+# # Particles that cluster
+#
+# **Why do noisy particles on a ring form clusters, and what is the simplest equation that also lets
+# those clusters merge?**
+#
+# This chapter follows Section 2 of the paper {cite:p}`paper`. We meet the particles and their two
+# potentials, predict how many clusters form, and then replace a thousand positions by one
+# concentration profile.
+
+# %% tags=["parameters"]
+profile = "quick"  # quick, paper or tiny
+seed = 0  # for every simulation here; the two results chapters take physical parameters
+scheduler = None  # address of a Dask scheduler; None uses local threads
+
+# %%
+from dataclasses import replace
+
+import matplotlib.pyplot as plt
+import numpy as np
+
+import clusterdyn as cd
+import clusterdyn_book as book
+from clusterdyn import plots
+from clusterdyn.plots import style
+from clusterdyn_book.cache import cached
+from clusterdyn_book.experiments import both
+
+sizes = book.begin(seed=book.integer(0), scheduler=book.optional(book.text))
+examples = both(sizes, seed=seed, scheduler=scheduler)
+rng = np.random.default_rng(seed)
+
+# %% [markdown]
+# ## The particles
+#
+# $N$ particles live on a ring of length $L$. Each is pulled by all the others through a pair
+# potential $U$, and kicked by its own noise of strength $\sigma$:
+#
+# $$
+# dX_i = -\frac{1}{N} \sum_{j=1}^N U'(X_i - X_j) \, dt + \sigma \, dW_i .
+# $$
+#
+# They might be receptors on a membrane {cite:p}`sadeghi2021`, or opinions in a group
+# {cite:p}`garnier2016`. The paper takes $N = 1000$, $\sigma = 0.4$, and two potentials.
+#
+# The **multichromatic** potential {cite:p}`bertoli2025` is a sum of two waves on a ring of length
+# $2\pi$. Every particle feels every other.
+#
+# $$
+# U(x) = 1 - \cos x - \tfrac14 \cos 4x
+# $$
+#
+# The **Morse** potential {cite:p}`dorsogna2006` lives on a ring of length 5. It attracts over a
+# short range, and a weaker repulsion softens its core.
+#
+# $$
+# U(x) = -4 \, e^{-|x| / 0.125} + e^{-|x| / 0.05}
+# $$
+
+# %%
+multichromatic = cd.System(
+    cd.Multichromatic({1: 1, 4: 0.25}), 2 * np.pi, 1000, sigma=0.4
+)
+morse = cd.System(cd.Morse(4, 0.125, 1, 0.05), length=5, n_particles=1000, sigma=0.4)
+
+# %%
+systems = {"multichromatic": multichromatic, "Morse": morse}
+fig, axes = plt.subplots(2, 2, figsize=(6.6, 4.2), sharex="col")
+for (top, bottom), (name, system) in zip(axes.T, systems.items(), strict=True):
+    x = np.linspace(-system.length / 2, system.length / 2, 2001)
+    top.plot(x, system.potential(x))
+    bottom.plot(x, -system.derivative(x), color=style.VERMILION)
+    bottom.axhline(0, color=style.GREY, linewidth=0.5)
+    top.set(title=name, ylabel="potential $U$")
+    bottom.set(xlabel="separation $x$", ylabel="force $-U'$")
+book.figure(
+    fig,
+    """The two potentials, and the force on a particle at $x$ from one at the origin. The
+    multichromatic potential has shallow side wells, which can hold clusters apart. The Morse force
+    is strong but fades quickly.""",
+    alt="A wavy well and a narrow spike of a well, each above its force.",
+)
+
+# %% [markdown]
+# ## How many clusters?
+#
+# With many particles we care about their concentration $c(x, t)$, a density of mass 1. As $N$
+# grows, it follows the *mean-field* or McKean–Vlasov equation {cite:p}`dawson1983,gaertner1988`:
+#
+# $$
+# \partial_t c = \partial_x \big( c \, (U' * c) \big) + \frac{\sigma^2}{2} \, \partial_{xx} c .
+# $$
+#
+# The convolution $U' * c$ adds up the pull of all the mass. The flat profile $c = 1/L$ is always a
+# solution, but is it stable? Add a small ripple with $m$ crests, of wavenumber $k = 2\pi m / L$. It
+# grows at the rate
+#
+# $$
+# \gamma_m = \frac{k}{L} \int U'(x) \sin kx \, dx - \frac{\sigma^2 k^2}{2} .
+# $$
+#
+# Attraction feeds the ripple, and diffusion flattens it. The fastest ripple wins, and its crests
+# become the first clusters.
+
+# %%
+modes = np.arange(1, 10)
+x = cd.cell_centres(morse.length, 20_000)
+k = 2 * np.pi * modes / morse.length
+by_hand = (
+    k * (morse.derivative(x) * np.sin(np.outer(k, x))).mean(axis=1)
+    - (morse.sigma * k) ** 2 / 2
+)
+
+np.allclose(by_hand, morse.growth_rates(modes), atol=1e-4)
+
+# %%
+fig, axes = plt.subplots(1, 2, figsize=(6.6, 2.8))
+for ax, (name, system) in zip(axes, systems.items(), strict=True):
+    rates = system.growth_rates(modes)
+    ax.bar(modes, rates, color=np.where(rates > 0, style.VERMILION, style.BLUE))
+    ax.set(
+        title=name, xlabel="crests $m$", ylabel=r"growth rate $\gamma_m$", xticks=modes
+    )
+book.figure(
+    fig,
+    "Growth rates of ripples on the flat profile. Those above zero grow.",
+    alt="Two bar charts of growth rates, both highest at four crests.",
+)
+book.say(f"""
+    The fastest ripple has {multichromatic.expected_clusters()} crests for the multichromatic
+    potential and {morse.expected_clusters()} for the Morse potential. No ripple would grow above
+    the critical noise strengths, {book.number(multichromatic.critical_sigma())} and
+    {book.number(morse.critical_sigma())}.
+""")
+
+# %% [markdown]
+# ## What the mean field misses
+#
+# The mean-field equation has no noise left in it: the kicks have averaged out into diffusion. That
+# is fine while clusters form. But a real cluster has finitely many particles, so its centre
+# jitters, and sooner or later it meets another. In the mean field it stands still.
+#
+# The *Dean–Kawasaki* equation {cite:p}`dean1996,kawasaki1998` keeps the jitter. It adds a random
+# flux, driven by space-time white noise $Z$, that moves mass about without creating any:
+#
+# $$
+# \begin{aligned}
+# \partial_t c = {} & \partial_x \big( c \, (U' * c) \big) + \frac{\sigma^2}{2} \, \partial_{xx} c
+# \\ & + \frac{\sigma}{\sqrt N} \, \partial_x \big( \sqrt c \, Z \big) .
+# \end{aligned}
+# $$
+#
+# We give both equations the same start, three equal Morse clusters at slightly uneven distances.
+
+# %%
+x = cd.cell_centres(morse.length, 256)
+start = sum(np.exp(-(((x - centre) / 0.1) ** 2)) for centre in (-1.7, -0.1, 1.6))
+start /= start.mean() * morse.length
+
+mean_field = cd.solve_mean_field(
+    morse, start, duration=sizes.mean_field_duration, interval=4
+)
+noisy = cached(
+    cd.simulate_spde,
+    morse,
+    n_trajectories=16,
+    duration=sizes.mean_field_duration,
+    interval=4,
+    start=start,
+    seed=seed,
+    scheduler=scheduler,
+)
+
+# %%
+fig, axes = plt.subplots(1, 2, figsize=(6.8, 3), sharey=True)
+left_over = cd.count_clusters(noisy[:, -1])
+for ax, run, title in zip(
+    axes,
+    (mean_field, noisy[left_over.argmin()]),
+    ("mean field", "Dean–Kawasaki"),
+    strict=True,
+):
+    plots.plot_space_time(run, ax=ax).set_title(title)
+    ax.label_outer()
+book.figure(
+    fig,
+    f"""One start under both equations. At the end the mean field has
+    {cd.count_clusters(mean_field[-1])} clusters. Clusters have merged in {(left_over < 3).sum()} of
+    {len(noisy)} noisy runs; we show the first of those with the fewest left.""",
+    alt="Three straight lines on the left; on the right, three wandering lines.",
+)
+
+# %% [markdown]
+# ## Our scheme
+#
+# Taken literally, the Dean–Kawasaki equation has no solutions other than the particles themselves
+# {cite:p}`konarovskyi2019`. On a grid it becomes a useful approximation
+# {cite:p}`cornalba2023dean,wehlitz2025`. Like the paper, we use $K = 256$ cells of width $h$ and a
+# time step of $10^{-3}$.
+#
+# The paper leaves the stencil open. Ours takes an Euler–Maruyama step with centred differences, and
+# fits in a few lines.
+
+
+# %%
+def step(c, system, dt=1e-3):
+    h = system.length / len(c)
+    force = system.derivative(h * np.arange(len(c)))
+    pull = h * np.fft.irfft(np.fft.rfft(force) * np.fft.rfft(c))
+    kick = system.sigma * np.sqrt(np.maximum(c, 0) * dt / (system.n_particles * h))
+    flux = c * pull * dt + kick * rng.standard_normal(len(c))
+    laplacian = (np.roll(c, -1) - 2 * c + np.roll(c, 1)) / h**2
+    return (
+        c
+        + (np.roll(flux, -1) - np.roll(flux, 1)) / (2 * h)
+        + system.sigma**2 / 2 * laplacian * dt
+    )
+
+
+c = np.full(256, 1 / morse.length)
+for _ in range(1000):
+    c = step(c, morse)
+print(f"mass after 1,000 steps: {c.mean() * morse.length:.10f}")
+
+# %% [markdown]
+# `cd.simulate_spde` runs this scheme in compiled code, many trajectories at once; the chapter on
+# [cost](cost.ipynb) says how. Here is the first trajectory of each of the paper's experiments.
+
+# %%
+runs = [example.training for example in examples]  # (trajectory, time, x)
+
+# %%
+fig, axes = plt.subplots(2, 1, figsize=(6.2, 5.4))
+for ax, ensemble, name in zip(axes, runs, systems, strict=True):
+    plots.plot_space_time(ensemble[0], ax=ax).set_title(name)
+book.figure(
+    fig,
+    """Trajectories from the flat start (the paper's Fig. 2); note the two time axes. The
+    multichromatic clusters hold their places while they last. The Morse clusters wander. The colour
+    scale is a square root, to show faint clusters.""",
+    alt="Two space-time plots in which several bright bands become fewer.",
+)
+
+# %%
+fig, ax = plt.subplots(figsize=(5.2, 2.8))
+film = runs[0][0]
+(line,) = ax.plot(film.x, film[0])
+ax.set(
+    xlabel="position $x$",
+    ylabel="concentration $c$",
+    ylim=(-0.1, 1.05 * float(film.max())),
+)
+collapse = np.flatnonzero(cd.count_clusters(film) == 1)
+
+
+def draw(frame):
+    line.set_ydata(film[frame])
+    ax.set_title(f"$t = {float(film.time[frame]):g}$")
+
+
+last = min(collapse[0] + 12, len(film)) if len(collapse) else len(film)
+book.animation(
+    fig,
+    draw,
+    range(0, last, 1 + last // 64),
+    "The multichromatic trajectory above, as a film of its profile.",
+    alt="A flat noisy line grows four peaks, which give way to a single one.",
+    fps=6,
+)
+
+# %% [markdown]
+# ## A blemish to know about
+#
+# A concentration cannot be negative, but the scheme's can. Where a cell holds almost nothing, one
+# kick can overdraw it. And a single Morse cluster is only about two cells wide on this grid, so the
+# profile undershoots beside it.
+
+# %%
+frames = runs[1].values.reshape(-1, 256)
+sharpest = frames[frames.max(axis=1).argmax()]
+cells = np.arange(-10, 11)
+fig, ax = plt.subplots(figsize=(5, 2.6))
+ax.bar(cells, np.take(sharpest, cells + sharpest.argmax(), mode="wrap"))
+ax.axhline(0, color=style.BLACK, linewidth=0.6)
+ax.set(xlabel="cells from the peak", ylabel="concentration $c$", xticks=cells[::5])
+book.figure(
+    fig,
+    "The tallest Morse cluster in these runs, cell by cell.",
+    alt="A bar chart with two or three tall bars and a negative one beside them.",
+)
+book.say(f"""
+    On average the negative part is {book.percent(runs[0].negative_mass_mean)} of the mass in the
+    multichromatic runs, and {book.percent(runs[1].negative_mass_mean)} in the Morse runs, where the
+    worst frame has {book.percent(runs[1].negative_mass_max)}. Every simulation reports both
+    figures.
+""")
+
+# %% [markdown]
+# It is tempting to clip the negative values away. We never do, except inside the square root:
+# clipping pumps mass into the gaps and changes the physics.
+# [SPDE against particles](spde_vs_particles.ipynb) shows that, and checks the scheme against the
+# particles themselves.
+#
+# ## What we learnt
+#
+# - Clusters form because the flat profile is unstable, and the fastest ripple sets their number.
+# - The mean-field equation forms clusters, but leaves out the noise that makes them meet.
+# - The Dean–Kawasaki equation keeps that noise, at a cost that does not grow with $N$.
+#
+# ## Exercise
+#
+# For the multichromatic potential, find the growth rates with a pencil. Above which $\sigma$ does
+# the system skip the four clusters and go straight to one? Check by simulation.
+
+# %% [markdown] tags=["solution"]
+# Here $U' = \sin x + \sin 4x$, so only two ripples can grow: $\gamma_1 = (1 - \sigma^2)/2$ and
+# $\gamma_4 = 2 - 8\sigma^2$. They are equal at $\sigma^2 = 1/5$, or $\sigma \approx 0.447$. Above
+# $\sigma = 1/2$ the fourfold ripple does not grow at all.
+
+# %% tags=["solution"]
+rows = []
+for sigma in (0.35, 0.55):
+    system = replace(multichromatic, sigma=sigma)
+    counts = cd.count_clusters(cd.simulate_spde(system, 16, duration=25, seed=seed))
+    most = int(np.median(counts.max(axis=1)))
+    rows.append(
+        {"σ": sigma, "predicted": system.expected_clusters(), "simulated": most}
+    )
+book.table(rows, "The most clusters seen in a run: the median of 16 runs.", digits=2)
+
+# %%
+book.sources(cd.System, cd.Morse, cd.simulate_spde, cd.solve_mean_field)
