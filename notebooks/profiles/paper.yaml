@@ -11,7 +11,7 @@ coverage_repeats: 300
 sensitivity_trajectories: {multichromatic: 320, morse: 96}
 other_training_sets: 3
 partition_sizes: [6, 8, 10, 12, 14]
-stopping_tolerances: [1.0e-3, 1.0e-5, 1.0e-7, 1.0e-9, 1.0e-10]
+stopping_tolerances: [1.0e-5, 1.0e-6, 1.0e-7, 1.0e-8, 1.0e-9, 1.0e-10]
 comparison:
   multichromatic: {duration: 120, spde: 512, particles: 320, clipped: 8, clipped_duration: 120}
   morse: {duration: 300, spde: 128, particles: 48, clipped: 8, clipped_duration: 20}

@@ -11,7 +11,7 @@ coverage_repeats: 120
 sensitivity_trajectories: {multichromatic: 48, morse: 16}
 other_training_sets: 2
 partition_sizes: [6, 10, 14]
-stopping_tolerances: [1.0e-3, 1.0e-5, 1.0e-7, 1.0e-9, 1.0e-10]
+stopping_tolerances: [1.0e-5, 1.0e-6, 1.0e-7, 1.0e-8, 1.0e-9, 1.0e-10]
 comparison:
   multichromatic: {duration: 80, spde: 64, particles: 32, clipped: 3, clipped_duration: 40}
   morse: {duration: 80, spde: 32, particles: 16, clipped: 3, clipped_duration: 10}

@@ -11,7 +11,7 @@ coverage_repeats: 10
 sensitivity_trajectories: {multichromatic: 8, morse: 8}
 other_training_sets: 1
 partition_sizes: [6, 10]
-stopping_tolerances: [1.0e-3, 1.0e-6, 1.0e-9]
+stopping_tolerances: [1.0e-5, 1.0e-7, 1.0e-9]
 comparison:
   multichromatic: {duration: 30, spde: 16, particles: 16, clipped: 1, clipped_duration: 2}
   morse: {duration: 8, spde: 16, particles: 16, clipped: 1, clipped_duration: 2}
