@@ -8,6 +8,7 @@ import xarray as xr
 from matplotlib.axes import Axes
 from matplotlib.colors import PowerNorm
 from matplotlib.patches import ConnectionPatch
+from matplotlib.ticker import MaxNLocator
 from numpy.typing import ArrayLike
 
 from clusterdyn.bandwidth import KernelSums
@@ -34,12 +35,14 @@ def plot_space_time(run: xr.DataArray, *, colorbar: bool = True, ax: Axes | None
         raise ValueError(f"run must be one trajectory, such as runs[0]; got dims {run.dims}")
     ax = axes_or_new(ax)
     values = run.transpose("x", "time").values
-    signed = np.nanmin(values) < -0.5 * np.nanmax(values)
+    signed = np.nansum(values) <= 2 * np.nansum(np.maximum(-values, 0))  # as count_clusters has it
     norm = None if signed else PowerNorm(0.5, vmin=0, clip=True)
     mesh = ax.pcolormesh(run["time"], run["x"], values, norm=norm, rasterized=True)
     ax.set(xlabel="time $t$", ylabel="position $x$")
     if colorbar:
-        ax.figure.colorbar(mesh, ax=ax, label="concentration $c$")
+        label = "value" if signed else "concentration $c$"
+        # The square root crowds the upper ticks, so there are few.
+        ax.figure.colorbar(mesh, ax=ax, label=label, ticks=MaxNLocator(3, steps=[1, 2, 5, 10]))
     return ax
 
 

@@ -165,11 +165,11 @@ def _dynamics(
         return
     sets = model.pcca(2)
     crossings = _crossings(labels, model.states, sets.memberships[:, 0])
-    finding = f"the data cross {crossings:,} times between the two most metastable sets"
+    how_often = "once" if crossings == 1 else f"{crossings:,} times"
+    finding = f"the data cross {how_often} between the two most metastable sets"
     yield Check("enough data", crossings >= _FEWEST_CROSSINGS, finding, advice)
     yield metastable
-    longest = int(reduced.embedding.present.sum(axis=1).max())
-    multiples = [m for m in (1, 2, 4, 8) if m <= 2 or 2 * m * lag <= longest]
+    multiples = testable_multiples(reduced)
     test = chapman_kolmogorov(labels, sets.sets, multiples=multiples, **resampling)
     finding = (
         f"predictions up to {multiples[-1]} lags ahead are off by at most {test.max_error:.3f} "
@@ -177,6 +177,13 @@ def _dynamics(
     )
     yield Check("Chapman-Kolmogorov", test.passed, finding, f"use a longer lag, or {_SELECT}")
     yield from _collapse_curve(reduced)
+
+
+def testable_multiples(reduced: "ReducedModel") -> list[int]:
+    """Multiples of the lag that fit twice into the longest stretch of frames without a gap."""
+    edges = np.flatnonzero(np.diff(np.pad(reduced.embedding.present, ((0, 0), (1, 1))).ravel()))
+    longest = (edges[1::2] - edges[::2]).max()
+    return [m for m in (1, 2, 4, 8) if m <= 2 or 2 * m * reduced.lag <= longest]
 
 
 def _crossings(labels: np.ndarray, states: np.ndarray, membership: np.ndarray) -> int:

@@ -1,0 +1,126 @@
+import matplotlib.pyplot as plt
+import numpy as np
+import pandas as pd
+import pytest
+from scipy.signal import lfilter
+
+import clusterdyn as cd
+from clusterdyn.plots import plot_space_time
+from clusterdyn.profiles import label_profiles
+from clusterdyn_book import analysis, own_files
+
+X = 2 * np.pi * np.arange(24) / 24
+
+
+def labelled(values):
+    values = np.reshape(values, (-1, *np.shape(values)[-2:])).astype(float)
+    return label_profiles(values, length=1.0, interval=1.0, attrs={})
+
+
+def noisy(n_clusters, sharpness=2.0):
+    shapes = np.exp(np.reshape(sharpness, (-1, 1)) * np.cos(np.reshape(n_clusters, (-1, 1)) * X))
+    counts = np.random.default_rng(1).poisson(500 * shapes / shapes.sum(axis=1, keepdims=True))
+    return labelled(counts / counts.mean(axis=1, keepdims=True))
+
+
+def switches(n_frames, chance):
+    return 1 + np.cumsum(np.random.default_rng(0).random(n_frames) < chance) % 2
+
+
+def analyse(runs, **settings):
+    return analysis.analyse(runs, **{"n_training": 100, "n_resamples": 20, **settings})
+
+
+DRIFT = lfilter([0.3], [1, -0.95], np.random.default_rng(0).normal(size=1400))
+CASES = {
+    "noise": (noisy(np.zeros(400)), analysis.NO_METASTABILITY, "noise alone"),
+    "fast switching": (noisy(switches(400, 0.4)), analysis.NO_METASTABILITY, "T₁ lasts"),
+    "drift in one well": (noisy(1, 2 + 0.4 * DRIFT), analysis.NO_METASTABILITY, "drifts"),
+    "cycle": (noisy(1, 2 + np.sin(np.arange(900) / 5)), analysis.NO_METASTABILITY, "oscillation"),
+    "travelling wave": (
+        labelled([np.roll(1 + np.cos(X), i) for i in range(300)]),
+        analysis.NO_METASTABILITY,
+        "one shape",
+    ),
+    "few frames": (noisy(switches(30, 0.1)), analysis.TOO_SHORT, "30 frames"),
+    "one event": (noisy(np.repeat([1, 2], 200)), analysis.TOO_SHORT, "cross once"),
+    "switching": (noisy(switches(900, 0.05)), analysis.SOUND, "Every check"),
+}
+
+
+@pytest.mark.parametrize("case", CASES)
+def test_the_verdict_fits_how_the_data_were_made(case):
+    runs, verdict, reason = CASES[case]
+    found = analyse(runs)
+    assert found.verdict == verdict
+    assert reason in found.reason
+    assert (found.metastable is not None) == (verdict == analysis.SOUND)
+
+
+def test_the_example_gives_back_its_chain_and_is_saved(tmp_path):
+    runs = cd.read_profiles(own_files.write_example(tmp_path))
+    found = analyse(runs, n_components=2, n_states=10, lag=1)
+    times = analysis.set_timescales(found.reduced, found.metastable, 20, 0)
+    saved = own_files.save_results(tmp_path, found, times)
+    assert {path.name for path in tmp_path.iterdir()} == {*saved, "own_data_example.csv"}
+
+    chain, table = own_files.EXAMPLE_CHAIN, pd.read_csv(tmp_path / "own_data_timescales.csv")
+    stays = chain.lag_time / (1 - chain.transition_matrix.diagonal())
+    np.testing.assert_allclose(table.estimate[:2], chain.timescales(), rtol=0.3)
+    np.testing.assert_allclose(np.sort(table.estimate[2:]), np.sort(stays), rtol=0.3)
+    frames = pd.read_csv(tmp_path / "own_data_frames.csv")
+    states = cd.load_model(tmp_path / "own_data_model.npz").predict(runs[1, :50])
+    np.testing.assert_array_equal(frames.state[frames.trajectory == 1][:50], states)
+
+
+@pytest.mark.parametrize("given", [{"lag": 60}, {"n_states": 40}, {"n_components": 1}])
+def test_a_given_value_is_kept_even_beyond_the_search(given):
+    found = analyse(noisy(switches(400, 0.05)), epsilon=0.01, metric="wasserstein", **given)
+    assert analysis.choices(found.reduced).items() >= {"epsilon": 0.01, **given}.items()
+
+
+def test_frequent_gaps_shorten_the_markov_tests():
+    runs = noisy(switches(1400, 0.05))
+    runs[:, 5::6] = np.nan
+    found = analyse(runs, n_components=2, n_states=4, lag=1)
+    assert found.verdict == analysis.SOUND
+    assert analysis.markov_tests(found.reduced, 2, 10, 0)[1].times.tolist() == [1, 2]
+
+
+def test_a_signed_field_gets_l2_and_is_drawn_unclipped():
+    runs = noisy(switches(300, 0.05)) - 1  # its peaks are far higher than its troughs are deep
+    assert analyse(runs).reduced.diffusion_map.metric == "l2"
+    with pytest.raises(ValueError, match="no density"):
+        analyse(runs, metric="wasserstein")
+    ax = plot_space_time(runs[0])
+    assert ax.collections[0].norm.vmin == runs.min()
+    plt.close(ax.figure)
+
+
+def test_options_are_read_from_text():
+    text = (
+        "time=Time (s) decimal=, separator=' ' dims=x,time centre=1,2.5 position=1e3 header=false"
+    )
+    assert own_files.reader_options("options", text) == {
+        "time": "Time (s)",
+        "decimal": ",",
+        "separator": " ",
+        "dims": ["x", "time"],
+        "centre": (1, 2.5),
+        "position": "1e3",
+        "header": False,
+    }
+
+
+@pytest.mark.parametrize(
+    ("text", "message"),
+    [
+        ("degrees", "name=value"),
+        ("time=a time=b", "once"),
+        ("tiem=a", "did you mean 'time'"),
+        ("angles=degrees", "content=particles"),
+    ],
+)
+def test_a_wrong_option_is_named(text, message):
+    with pytest.raises(ValueError, match=message):
+        own_files.check_options(own_files.reader_options("options", text), "profiles")
