@@ -13,7 +13,8 @@
 #
 # For positions of particles, add `content=particles`. Any argument of the
 # [readers](../book/reference/file_formats.md) goes into `options`, as in
-# `options='angles=degrees time=Bild n_cells=64'`.
+# `options='angles=degrees time=Bild n_cells=64'`. A relative path starts from the project's folder,
+# and `make` needs each `$` in a name doubled.
 
 # %% tags=["parameters"]
 profile = "quick"  # sets the number of resamples: quick, paper or tiny
@@ -139,8 +140,9 @@ for ax, row in zip(axes[:, 0], shown, strict=True):
     ax.set_title(f"trajectory {row}")
 book.figure(
     fig,
-    f"""The longest {"trajectory" if len(shown) == 1 else "two trajectories"}. White stands for
-    absent frames. {f"One frame in {stride} is drawn." if stride > 1 else ""}""",
+    f"""The longest {"trajectory" if len(shown) == 1 else "two trajectories"}.
+    {"" if present[shown, :end].all() else "White stands for absent frames."}
+    {f"One frame in {stride} is drawn." if stride > 1 else ""}""",
     alt="The profiles as an image, with time to the right and position upwards.",
 )
 
@@ -207,13 +209,13 @@ book.figure(
 #    times may be off. [When it goes wrong](troubleshooting.ipynb) shows what to do.
 
 # %%
-book.table(
-    {
-        "check": [check.name for check in found.checks],
-        "result": ["passed" if check.passed else "FAILED" for check in found.checks],
-        "finding": [check.finding for check in found.checks],
-    }
-)
+# Where the data are too short, a check that is passed could hardly have been failed.
+passed = "undecided" if found.verdict == analysis.TOO_SHORT else "passed"
+lines = [
+    f"- *{check.name}*, **{passed if check.passed else 'FAILED'}**: {check.finding}."
+    for check in found.checks
+]
+book.note("\n".join(lines), title="What the checks found")
 
 # %%
 if metastable is None:
@@ -270,11 +272,9 @@ book.figure(
 # count. It is infinite for a set that the data never leave.
 
 # %%
+estimates = ["infinite" if np.isinf(t.estimate) else str(t) for t in times.values()]
 book.table(
-    {
-        "quantity": list(times),
-        "estimate (95% interval)": list(map(str, times.values())),
-    },
+    {"quantity": list(times), "estimate (95% interval)": estimates},
     f"""The intervals come from {slowest.method}, {n_resamples} times. They cover the noise of
     sampling, but not the error of the model.""",
 )
@@ -297,7 +297,7 @@ if path is None and not options:
 #
 # A Markov model has no memory beyond its present state. If that is true of the data, its
 # timescales do not depend on the lag, and several of its steps predict what the data do in the
-# same time. The second is the Chapman–Kolmogorov test, which the table of checks applied to the
+# same time. The second is the Chapman–Kolmogorov test, which the checks above applied to the
 # two most metastable sets. The [chapter on validation](validation.ipynb) explains both.
 
 # %%

@@ -122,10 +122,11 @@ else:
 # %% [markdown]
 # ## Simulate
 #
-# The grid must resolve a camp. Within a camp that holds the share $s$ of the people, the force is a
-# spring, so its width is about $\sigma / \sqrt{2s}$. The time step must stay below
-# `cd.largest_stable_dt`. We make two ensembles: one to learn from, and a fresh one to test on.
-# `cached` only keeps the result of `cd.simulate_spde` on disk.
+# Within a camp that holds the share $s$ of the people, the force is a spring, so opinions have a
+# standard deviation of about $\sigma / \sqrt{2s}$. The grid's cells should not be much wider than
+# that, and the time step must stay below `cd.largest_stable_dt`. We make two ensembles: one to
+# learn from, and a fresh one to test on. `cached` only keeps the result of `cd.simulate_spde` on
+# disk.
 
 # %%
 setup = {"duration": duration, "interval": interval, "n_cells": n_cells, "dt": dt}
@@ -152,10 +153,11 @@ book.say(f"""
     At its most divided, the median run has {most} {"camp" if most == 1 else "camps"},
     {"as" if most == n_camps else "which is not what"} the fastest ripple suggested. By the end,
     {book.percent((camps[:, -1] == 1).mean())} of the {len(runs):,} runs have reached consensus.
-    A single camp is about {book.number(sigma / 2**0.5 * n_cells, 2)} cells wide by the estimate
-    above, and our step is {book.percent(dt / cd.largest_stable_dt(system, n_cells))} of the largest
-    stable one. The negative part of the profiles averages {book.percent(runs.negative_mass_mean)}
-    of the mass; if that is large, the grid is too coarse or $N$ too small.
+    The standard deviation of a single camp is {book.number(sigma / 2**0.5 * n_cells, 2)} cells, and
+    our step is {book.percent(dt / cd.largest_stable_dt(system, n_cells))} of the largest stable
+    one. The negative part of the profiles averages {book.percent(runs.negative_mass_mean)} of the
+    mass. The test below compares the model with this simulation, so it cannot notice a grid that
+    is too coarse. For that, re-run with more cells and a smaller step.
 """)
 
 # %% [markdown]

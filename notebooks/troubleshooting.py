@@ -232,9 +232,9 @@ book.table(
 # %%
 if summaries[few].failed == ("enough data",):
     book.say(f"""
-        Note that the model from {few} runs *passes* the Chapman–Kolmogorov test. With so few events,
-        there is hardly anything for it to disagree with. A test that is passed counts only if it
-        could have been failed.
+        Note that the model from {few} runs *passes* the Chapman–Kolmogorov test. With so few
+        events, there is hardly anything for it to disagree with. A test that is passed counts only
+        if it could have been failed.
     """)
 
 # %% [markdown]

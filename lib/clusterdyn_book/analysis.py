@@ -57,7 +57,10 @@ def analyse(
     n_frames = int(present.sum())
     needed = _FRAMES_PER_STATE * _FEWEST_STATES if n_states == "auto" else _FEWEST_FRAMES
     if n_frames < needed:
-        return Analysis(TOO_SHORT, f"There are {n_frames} frames, and a model needs {needed}.")
+        reason = f"There are {n_frames} frames, and a model needs at least {needed}."
+        if n_states == "auto" and n_frames >= _FEWEST_FRAMES:
+            reason += " Give `n_states` to fit one all the same."
+        return Analysis(TOO_SHORT, reason)
     size = _TRAINING_FRAMES if n_training == "auto" else int(n_training)
     training = training_subset(runs, size, seed)
     if _is_one_shape(training, runs.length):
