@@ -124,3 +124,11 @@ def test_options_are_read_from_text():
 def test_a_wrong_option_is_named(text, message):
     with pytest.raises(ValueError, match=message):
         own_files.check_options(own_files.reader_options("options", text), "profiles")
+
+
+def test_a_colour_bar_puts_no_larger_value_at_its_top():
+    ax = plot_space_time(labelled([[-0.01, 1.2], [0.5, 0.7]])[0])
+    mesh = ax.collections[0]
+    assert mesh.norm(1.5) > mesh.norm(1.2) == 1
+    np.testing.assert_array_equal(mesh.to_rgba(-0.01), mesh.to_rgba(0.0))
+    plt.close(ax.figure)

@@ -36,7 +36,7 @@ def plot_space_time(run: xr.DataArray, *, colorbar: bool = True, ax: Axes | None
     ax = axes_or_new(ax)
     values = run.transpose("x", "time").values
     signed = np.nansum(values) <= 2 * np.nansum(np.maximum(-values, 0))  # as count_clusters has it
-    norm = None if signed else PowerNorm(0.5, vmin=0, clip=True)
+    norm = None if signed else PowerNorm(0.5, vmin=0)
     mesh = ax.pcolormesh(run["time"], run["x"], values, norm=norm, rasterized=True)
     ax.set(xlabel="time $t$", ylabel="position $x$")
     if colorbar:
