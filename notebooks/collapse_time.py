@@ -132,7 +132,7 @@ book.record(
 # If the collapse were a single rare event with a constant rate, its time would be exponential, and
 # the upper quartile would be $\log 4 / \log(4/3) \approx 4.8$ times the lower. Is it?
 
-# %% tags=["solution"]
+# %% tags=["solution", "hide-input"]
 if curve.survival[-1] > 0.25:
     book.say("Fewer than three quarters of these runs collapse, so we cannot tell.")
 else:

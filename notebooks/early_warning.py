@@ -62,13 +62,12 @@ def signals(e, runs, embedding):
         rule = clusters.largest_mass
     else:
         rule = np.where(embedding.n_clusters == 2, -clusters.smallest_gap, -np.inf)
+    outlook = selected[e.name].forecast(embedding, horizon * e.interval)
     late_set = small[e.name].model.pcca(2).sets[-1]
     return {
         "PCCA+": np.isin(small[e.name].predict(embedding), late_set),
         "simple rule": rule,
-        "forecast": selected[e.name]
-        .forecast(embedding, horizon * e.interval)
-        .probability,
+        "forecast": outlook.probability,
     }
 
 
@@ -193,10 +192,13 @@ for e in examples:
         PCCA+ announces {pcca.detection_rate:.0%} of the collapses, and its median lead time
         {verdict}. Of its alarms {pcca.false_alarm_rate:.0%} are false, against
         {rule.false_alarm_rate:.0%} for the rule. After {returned / max(pcca.n_alarms, 1):.0%} of
-        them, the profile crosses back before any collapse{ending}.
+        the PCCA+ alarms, the profile crosses back before any collapse{ending}.
     """)
 
 # %% [markdown]
+# The paper itself notes that a run can cross the boundary several times, and plots the last
+# crossing. A live alarm cannot know which is the last, so we count them all.
+#
 # The comparison is not quite even. We wrote the simple rules after the paper had shown what to look
 # for, one for each potential. PCCA+ is never told what a cluster is.
 #

@@ -106,7 +106,7 @@ if m[pi.argmax()] < m[visits.argmax()]:
 
 # %%
 def times(model, A, B):
-    with book.quiet():  # the library warns of the very fragility that we are measuring
+    with book.quiet():  # the library warns of this very fragility
         return {
             "mfpt": model.mfpt(A, B),
             "tpt": model.tpt(A, B).transition_time,
@@ -185,7 +185,8 @@ for e in examples:
         **{e.title.capitalize()}.** Over cells and sets, at the paper's stopping rule, the
         $\pi$-weighted passage time runs from {book.number(low.mfpt)} to {book.number(high.mfpt)},
         and the transition time from {book.number(low.tpt)} to {book.number(high.tpt)}. These ranges
-        contain {inside} of the paper's 4 values. The cells alone change the passage time by a
+        contain {"all" if inside == 4 else inside} of the paper's four values.
+        The cells alone change the passage time by a
         factor of {factor.mfpt:.1f} with $\pi$, and of {factor.visits:.1f} with visits.
     """)
 
@@ -229,7 +230,7 @@ drift = pd.DataFrame(drifts).abs().max()
 looser, tightest = (round(np.log10(t)) for t in sizes.stopping_tolerances[-2:])
 book.say(rf"""
     From $10^{{{looser}}}$ to $10^{{{tightest}}}$, the $\pi$-weighted values still move by up to
-    {drift.mfpt:.1%}, and those weighted by visits by up to {drift.visits:.1%}.
+    {drift.mfpt:.2%}, and those weighted by visits by up to {drift.visits:.2%}.
 """)
 
 # %% [markdown]
@@ -409,7 +410,7 @@ left = arrival.times[:, None] - multichromatic.embedding.times
 measured = left[np.isin(labels, r.A) & (left > 0)].mean()
 modelled = r.model.mfpt(r.A, r.B, weights="visits")
 
-# %% tags=["solution"]
+# %% tags=["solution", "hide-input"]
 if modelled > 1.1 * measured:
     verdict = "The model overstates it, as it does the tail of the collapse curve."
 else:

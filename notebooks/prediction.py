@@ -128,7 +128,8 @@ if not all(s.reduced.B for s in selections.values()):
 #
 # The score rewards forecasts from single frames. The test is different, and harder: from the first
 # few frames alone, predict the whole curve of collapses in a new ensemble. We put the paper's
-# set-up beside it, with two coordinates, ten Voronoi cells and a lag of one frame.
+# set-up beside it, with two coordinates and a lag of one frame. The paper does not give its number
+# of cells; we use ten Voronoi cells, as in the earlier chapters.
 
 # %%
 models, passages, observed, predicted, gaps = {}, {}, {}, {}, {}

@@ -94,7 +94,9 @@ book.figure(
 
 # %% [markdown]
 # To put numbers on this we take the mean collapse time, counting a censored run with its full
-# length. Each ensemble has its own seed, so the errors of two means add in quadrature.
+# length. We measure the effect of using the SPDE in place of particles, and of three changes to the
+# SPDE. The two grids are compared at the same, halved time step. Each ensemble has its own seed, so
+# the errors of two means add in quadrature.
 
 
 # %%
@@ -111,11 +113,11 @@ waits = {setup: found.times for setup, found in passages.items()}
 
 # %%
 QUESTIONS = {
-    "SPDE for particles, flat": ("SPDE", "particles"),
-    "SPDE for particles, sampled": ("SPDE, sampled", "particles, sampled"),
-    "sampled for flat start": ("SPDE, sampled", "SPDE"),
-    "dt halved": ("SPDE, dt halved", "SPDE"),
-    "then 512 cells for 256": ("SPDE, 512 cells", "SPDE, dt halved"),
+    "using the SPDE, flat start": ("SPDE", "particles"),
+    "using the SPDE, sampled start": ("SPDE, sampled", "particles, sampled"),
+    "sampling the start": ("SPDE, sampled", "SPDE"),
+    "halving dt": ("SPDE, dt halved", "SPDE"),
+    "refining the grid": ("SPDE, 512 cells", "SPDE, dt halved"),
 }
 
 
@@ -142,13 +144,13 @@ def compare(samples, caption, digits):
     book.table(rows, caption + " Effects are given with their 95% margins.")
     text = "No effect is clear."
     if clear:
-        text = f"Well beyond its margin is the effect of {' and of '.join(clear)}."
+        text = f"The effect of {' and of '.join(clear)} is clear."
     if borderline:
         text += f""" The effect of {" and of ".join(borderline)} only just exceeds its margin. Among
         {len(rows)} comparisons, chance alone does that in about {1 - 0.95 ** len(rows):.0%} of all
         studies."""
     if errors:
-        text += f""" Elsewhere, an effect smaller than the margin (here {min(errors):.0%} to
+        text += f""" Where we see none, an effect smaller than the margin (here {min(errors):.0%} to
         {max(errors):.0%}) could still hide."""
     book.say(" ".join(text.split()))
 
@@ -318,7 +320,7 @@ largest = {
     for setup in list(SETUPS)[:4]
 }
 
-# %% tags=["solution"]
+# %% tags=["solution", "hide-input"]
 book.table(
     {
         "set-up": list(largest),

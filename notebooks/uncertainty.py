@@ -199,7 +199,8 @@ def measure(e, embedding, **choices):
     with book.quiet():
         r = cd.reduce(embedding, reversible=False, many=e.many, seed=seed, **choices)
         passage = r.model.mfpt(r.A, r.B, weights="visits") if r.A and r.B else np.nan
-        return np.array([r.model.timescales(1)[0], passage])
+        values = np.array([r.model.timescales(1)[0], passage])
+    return np.where(np.isfinite(values), values, np.nan)  # a tiny cell can be a trap
 
 
 def embed_again(e, n, factor=1.0, training_set=0):
@@ -258,14 +259,20 @@ book.figure(
     changes one choice: 6 to 30 boxes along the grid, 6 to 50 Voronoi cells, ε times
     {" or ".join(f"{factor:g}" for factor in epsilon_factors)}, or another training set. The last
     two need a new embedding, so they and their reference use only the first
-    {few["multichromatic"]} multichromatic and {few["morse"]} Morse trajectories.""",
+    {few["multichromatic"]} multichromatic and {few["morse"]} Morse trajectories, which adds
+    some scatter.""",
     alt="Four panels of dots, in rows by the choice that was changed, over a shaded band.",
 )
 for e, width in zip(examples, widths, strict=True):
-    shifts = {k: np.abs(np.array(v)[:, 0] - 1).max() for k, v in ratios[e.name].items()}
-    factor = epsilon_factors[
-        np.abs(np.array(ratios[e.name]["kernel width"])[:, 0] - 1).argmax()
-    ]
+    changes = {k: np.abs(np.array(v)[:, 0] - 1) for k, v in ratios[e.name].items()}
+    shifts = {k: np.fmax.reduce(v) for k, v in changes.items()}
+    factor = epsilon_factors[np.nan_to_num(changes["kernel width"]).argmax()]
+    missing = sum(np.isnan(v).any(axis=1).sum() for v in ratios[e.name].values())
+    left_out = (
+        f"Choices with no finite time have no dot; there are {missing}."
+        if missing
+        else ""
+    )
     if max(shifts.values()) > width:
         verdict = (
             "more than chance does, so the error bar alone understates the uncertainty"
@@ -277,6 +284,7 @@ for e, width in zip(examples, widths, strict=True):
         {max(shifts["grid size"], shifts["Voronoi cells"]):.0%}, the kernel width by
         {shifts["kernel width"]:.0%} (at {factor:g} times the paper's ε) and the training set by
         {shifts["training set"]:.0%}. The largest of these moves it {verdict}.
+        {left_out}
     """)
 
 # %% [markdown]
@@ -300,7 +308,7 @@ for n in (100, 400, 1600):
     found = [repeat(k, n)["T1"] for k in range(3)]
     half_widths[n] = np.mean([(i.high - i.low) / 2 for i in found])
 
-# %% tags=["solution"]
+# %% tags=["solution", "hide-input"]
 book.table(
     {"trajectories": list(half_widths), "half-width": list(half_widths.values())},
     "Half the width of the interval for $T_1$, as a mean of three experiments.",

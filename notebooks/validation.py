@@ -276,9 +276,8 @@ reduced["morse"].summary(**resampling)
 # - A narrow error bar does not make a model right. Test the Markov assumption itself.
 # - Implied timescales and the Chapman–Kolmogorov test need only the labels. The collapse curve
 #   needs no model, and is the most direct check.
-# - A model that fails can still be a good *map* of the states and routes, which is how the paper
-#   uses it. For times and forecasts, the [next chapter](prediction.ipynb) lets the data choose the
-#   model.
+# - A model that fails can still be a good *map* of the states and routes. For times and
+#   forecasts, the [next chapter](prediction.ipynb) lets the data choose the model.
 #
 # ## Exercise
 #

@@ -8,12 +8,12 @@ most_training_trajectories: 10
 resamples: 200
 mean_field_duration: 600
 coverage_repeats: 300
-sensitivity_trajectories: {multichromatic: 320, morse: 96}
+sensitivity_trajectories: {multichromatic: 320, morse: 64}
 other_training_sets: 3
 partition_sizes: [6, 8, 10, 12, 14]
 stopping_tolerances: [1.0e-5, 1.0e-6, 1.0e-7, 1.0e-8, 1.0e-9, 1.0e-10]
 comparison:
-  multichromatic: {duration: 120, spde: 512, particles: 320, clipped: 8, clipped_duration: 120}
+  multichromatic: {duration: 120, spde: 512, particles: 288, clipped: 8, clipped_duration: 120}
   morse: {duration: 300, spde: 128, particles: 48, clipped: 8, clipped_duration: 20}
 collapse_trajectories: 256
 noise_levels: [0.36, 0.38, 0.40, 0.42, 0.44, 0.46]

@@ -7,15 +7,15 @@ fresh_trajectories: {multichromatic: 320, morse: 96}
 most_training_trajectories: 10
 resamples: 40
 mean_field_duration: 600
-coverage_repeats: 120
-sensitivity_trajectories: {multichromatic: 48, morse: 16}
+coverage_repeats: 100
+sensitivity_trajectories: {multichromatic: 48, morse: 12}
 other_training_sets: 2
-partition_sizes: [6, 10, 14]
+partition_sizes: [6, 10, 12]
 stopping_tolerances: [1.0e-5, 1.0e-6, 1.0e-7, 1.0e-8, 1.0e-9, 1.0e-10]
 comparison:
   multichromatic: {duration: 80, spde: 64, particles: 32, clipped: 3, clipped_duration: 40}
-  morse: {duration: 80, spde: 32, particles: 16, clipped: 3, clipped_duration: 10}
-collapse_trajectories: 48
+  morse: {duration: 60, spde: 32, particles: 16, clipped: 3, clipped_duration: 10}
+collapse_trajectories: 32
 noise_levels: [0.37, 0.40, 0.43, 0.46]
 report_resamples: 100
 opinion_trajectories: 160
