@@ -42,6 +42,8 @@ def kernel_sums(distances: ArrayLike) -> KernelSums:
     matrix = np.asarray(distances, dtype=float)
     if matrix.ndim != 2 or len(matrix) != matrix.shape[1] or not np.isfinite(matrix).all():
         raise ValueError(f"distances must be a finite square matrix, got shape {matrix.shape}")
+    if (matrix < 0).any() or not np.allclose(matrix, matrix.T, 0, 1e-4 * matrix.max(initial=0)):
+        raise ValueError("distances must be symmetric and not negative; compare a set with itself")
     squares = squareform(matrix, checks=False) ** 2
     if not squares.any():
         raise ValueError("the profiles are all the same up to a shift; there is nothing to embed")

@@ -66,8 +66,8 @@ def find_clusters(
     values = as_profiles("profiles", profiles, allow_absent=True)
     n_cells = values.shape[-1]
     rows = values.reshape(-1, n_cells)
-    density = gaussian_filter1d(rows, smoothing * n_cells, mode="wrap", output=np.float32)
-    density /= np.where(_is_density(rows), rows.mean(axis=1), np.nan)[:, None]
+    means = np.where(_is_density(rows), rows.mean(axis=1), np.nan)[:, None]
+    density = gaussian_filter1d(rows / means, smoothing * n_cells, mode="wrap", output=np.float32)
     masses, centres = np.full((2, len(rows), max(1, min(int(1 / least_mass), n_cells))), np.nan)
     find_arcs(density, float(peak), float(least_mass), masses, centres)
     width = int(np.isfinite(masses).sum(axis=1).max(initial=1))

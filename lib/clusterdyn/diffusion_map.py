@@ -23,7 +23,7 @@ _FAR = 3  # in units of sqrt(ε): the strongest link then weighs 1e-4
 _PROFILES_PER_CHUNK = 1024
 
 
-class DiffusionMap(TransformerMixin, BaseEstimator):
+class DiffusionMap(TransformerMixin, BaseEstimator, auto_wrap_output_keys=None):
     """Diffusion map with kernel exp(-δ² / ε) and density normalisation α = 1.
 
     The coordinates are ξₗ = λₗψₗ, where ψₗ has unit variance under the random walk's stationary
@@ -118,7 +118,7 @@ class DiffusionMap(TransformerMixin, BaseEstimator):
     ) -> NDArray[np.float64]:
         """Embed profiles (..., x) as (..., n_components), in bounded memory.
 
-        A profile far from all training data takes the coordinates of the nearest, with a warning;
+        A profile far from all training data is placed by the nearest of them, with a warning;
         :meth:`is_far` says which. An absent frame gives NaN. ``client`` is a Dask client.
         """
         extended = self._extend(profiles, Workers(self.n_threads, client, progress))
@@ -193,7 +193,8 @@ def extend(
     for rows, distances in distance_blocks(extension.reference, profiles[present]):
         nearest = distances.min(axis=1, keepdims=True)
         # A common factor cancels in the normalisation. Taking it out prevents 0 / 0 far away.
-        kernel = _kernel((distances**2 - nearest**2) / extension.epsilon)
+        with np.errstate(over="ignore"):
+            kernel = _kernel((distances - nearest) * (distances + nearest) / extension.epsilon)
         # einsum stays on one core and sums in one order, which BLAS does not promise.
         sums = np.einsum("ij,kj->ik", kernel, extension.weighted_vectors)
         result[present[rows]] = np.hstack([sums[:, :-1] / sums[:, -1:], nearest])

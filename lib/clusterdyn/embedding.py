@@ -78,6 +78,9 @@ def as_ensemble(runs: Any, length: float | None, interval: float | None) -> xr.D
         runs = open_store(runs)
     if isinstance(runs, xr.Dataset) and len(runs.data_vars) == 1:
         (runs,) = runs.data_vars.values()
+    if isinstance(runs, list | tuple) and any(isinstance(run, xr.DataArray) for run in runs):
+        length = resolve_length(length, *runs)
+        interval = _common_interval(runs) if interval is None else interval
     length = resolve_length(length, runs)
     if not isinstance(runs, xr.DataArray):
         interval = 1.0 if interval is None else checks.positive("interval", interval)
@@ -85,14 +88,28 @@ def as_ensemble(runs: Any, length: float | None, interval: float | None) -> xr.D
     if not {"time", "x"} <= set(runs.dims) <= set(DIMS):
         raise ValueError(f"runs must have dims {DIMS} or {DIMS[1:]}, got {runs.dims}")
     runs = (runs if "trajectory" in runs.dims else runs.expand_dims("trajectory")).transpose(*DIMS)
-    # The coordinate outranks the attrs, which survive thinning the frames unchanged.
-    steps = np.diff(runs["time"].values) if "time" in runs.coords else np.empty(0)
-    if interval is None and steps.size:
-        if steps.dtype.kind not in "fiu" or not np.allclose(steps, steps[0], rtol=1e-4, atol=0):
-            raise ValueError("the time coordinate of runs must be evenly spaced plain numbers")
-        interval = steps[0]
-    interval = runs.attrs.get("interval", 1.0) if interval is None else interval
+    interval = _common_interval([runs]) if interval is None else interval
     return runs.assign_attrs(length=length, interval=checks.positive("interval", interval))
+
+
+def _common_interval(runs: Any) -> float:
+    """The time between frames that the labelled arrays among ``runs`` carry, or else 1."""
+    steps: list[Any] = []
+    for run in (run for run in runs if isinstance(run, xr.DataArray)):
+        # The coordinate outranks the attrs, which survive thinning the frames unchanged.
+        if "time" in run.coords and run["time"].size > 1:
+            steps.append(np.diff(run["time"].values))
+        elif "interval" in run.attrs:
+            steps.append(np.array([checks.positive("interval", run.attrs["interval"])]))
+    if any(
+        part.dtype.kind not in "fiu" or not np.allclose(part, steps[0][0], rtol=1e-4, atol=0)
+        for part in steps
+    ):
+        raise ValueError(
+            "the time coordinate of runs must be evenly spaced plain numbers, with one interval "
+            "for all trajectories; to ignore it, pass interval=..."
+        )
+    return float(steps[0][0]) if steps else 1.0
 
 
 def _padded(runs: Any) -> NDArray[np.floating]:
@@ -156,7 +173,11 @@ def embed(
         As for :func:`simulate_spde`.
     """
     dmap = DiffusionMap() if diffusion_map is None else diffusion_map
-    runs = as_ensemble(runs, length or getattr(dmap, "length_", dmap.length), interval)
+    if not isinstance(dmap, DiffusionMap):
+        raise TypeError(f"diffusion_map must be a DiffusionMap, got {dmap!r}")
+    workers = Workers(n_threads, client, progress)
+    length = getattr(dmap, "length_", dmap.length) if length is None else length
+    runs = as_ensemble(runs, length, interval)
     if runs.sizes["time"] < 2 or len(runs) == 0:
         raise ValueError(f"runs needs a trajectory of at least two frames, got shape {runs.shape}")
     if not hasattr(dmap, "eigenvalues_"):
@@ -180,7 +201,6 @@ def embed(
 
     def compute(chunks: list[range], finished: Receive) -> None:
         jobs, total = ((rows, read(rows)) for rows in chunks), sum(map(len, chunks))
-        workers = Workers(n_threads, client, progress)
         workers.run(_features, dmap.extension(), jobs, finished, total=total, label="embedding")
 
     attrs: dict[str, Any] = {"clusterdyn_version": __version__}

@@ -2,6 +2,7 @@
 
 import os
 import threading
+import warnings
 from collections.abc import Callable, Iterable, Iterator
 from concurrent import futures
 from contextlib import contextmanager
@@ -122,7 +123,9 @@ class Workers:
             return done
 
         # A task's result reaches each worker once and, unlike scattered data, outlives a worker.
-        sent = self.client.submit(_identity, shared, pure=False)
+        with warnings.catch_warnings():
+            warnings.filterwarnings("ignore", "Sending large graph")
+            sent = self.client.submit(_identity, shared, pure=False)
         try:
             yield (
                 lambda payload: self.client.submit(_on_worker, work, sent, payload, pure=False),

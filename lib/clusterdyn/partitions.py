@@ -25,6 +25,11 @@ class Partition(BaseEstimator):
     def fit(self, coordinates: ArrayLike, y: None = None) -> Self:
         """Place the cells, given points (..., d). Absent frames (NaN) are passed over."""
         points, present = _points(coordinates)
+        if points.ndim == 1:
+            raise ValueError(
+                f"coordinates must have shape (..., d), got {points.shape}; "
+                "for a single coordinate, pass coordinates[:, None]"
+            )
         if not present.any():
             raise ValueError("coordinates holds no point to partition")
         self._fit(points[present])

@@ -30,7 +30,7 @@ class Potential(ABC):
     def __call__(self, x: ArrayLike) -> Array:
         """U(x); where only the force is known, its integral from U(0) = 0."""
         distances = np.abs(np.asarray(x, dtype=float))
-        grid = np.linspace(0, distances.max(), 8193)
+        grid = np.linspace(0, distances.max(initial=0), 8193)
         return np.interp(
             distances, grid, cumulative_trapezoid(self.derivative(grid), grid, initial=0)
         )
@@ -92,7 +92,7 @@ class Multichromatic(Potential):
                 )
 
     def describe(self, length: float) -> str:
-        return repr(self)
+        return repr(self) if type(self) is Multichromatic else super().describe(length)
 
 
 @dataclass(frozen=True)
@@ -136,7 +136,7 @@ class Morse(Potential):
         return np.sign(x) * sum(a * np.exp(distance * (-1 / reach)) for a, reach in terms)
 
     def describe(self, length: float) -> str:
-        return repr(self)
+        return repr(self) if type(self) is Morse else super().describe(length)
 
 
 @dataclass(frozen=True)

@@ -49,6 +49,10 @@ def resolve_length(length: float | None, *data: object) -> float:
     return lengths[0]
 
 
+def _unmasked(data: Any) -> ArrayLike:
+    return data.astype(float).filled(np.nan) if np.ma.isMA(data) else data
+
+
 def as_profiles(name: str, data: ArrayLike, *, allow_absent: bool = False) -> NDArray[np.floating]:
     """Return ``data`` as a float array (..., x), refusing values that are not finite.
 
@@ -56,7 +60,7 @@ def as_profiles(name: str, data: ArrayLike, *, allow_absent: bool = False) -> ND
     """
     if isinstance(data, xr.DataArray) and "x" in data.dims:
         data = data.transpose(..., "x")
-    values = np.ma.filled(data.astype(float), np.nan) if np.ma.isMA(data) else np.asarray(data)  # type: ignore[union-attr]
+    values = np.asarray(_unmasked(data))
     if values.dtype.kind not in "fiub":
         raise TypeError(f"{name} must hold real numbers, got dtype {values.dtype}")
     if values.dtype not in (np.float32, np.float64):
@@ -95,7 +99,7 @@ def profiles_from_positions(
     """
     length = checks.positive("length", length)
     n_cells = checks.integer("n_cells", n_cells)
-    points = np.asarray(positions, dtype=float)
+    points = np.asarray(_unmasked(positions), dtype=float)
     if points.ndim == 0 or points.shape[-1] == 0:
         raise ValueError(f"positions needs particles along its last axis, got shape {points.shape}")
     if np.isinf(points).any():
@@ -120,3 +124,23 @@ def negative_mass(profiles: ArrayLike, length: float | None = None) -> NDArray[n
     length = resolve_length(length, profiles)
     values = as_profiles("profiles", profiles, allow_absent=True)
     return np.maximum(-values, 0).mean(axis=-1, dtype=np.float64) * length
+
+
+class NegativeMassTally:
+    """The negative mass of an ensemble whose chunks come in any order."""
+
+    def __init__(self, length: float) -> None:
+        self._length = length
+        self._chunks: dict[int, tuple[int, float, float]] = {}
+
+    def add(self, rows: range, frames: NDArray[np.floating]) -> None:
+        masses = negative_mass(frames, self._length)
+        self._chunks[rows.start] = len(rows), masses.mean(axis=1).sum(), masses.max()
+
+    def attrs(self) -> dict[str, Any]:
+        sizes, sums, worst = zip(*(self._chunks[key] for key in sorted(self._chunks)), strict=True)
+        return {
+            "n_trajectories": sum(sizes),
+            "negative_mass_mean": float(sum(sums) / sum(sizes)),
+            "negative_mass_max": float(max(worst)),
+        }

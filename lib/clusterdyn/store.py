@@ -20,6 +20,7 @@ from numpy.typing import NDArray
 
 from clusterdyn import checks
 from clusterdyn.parallel import split
+from clusterdyn.profiles import NegativeMassTally
 
 FORMAT_VERSION = 1
 _INFORMATION_ONLY = {"clusterdyn_version"}
@@ -79,25 +80,40 @@ def open_store(path: str | os.PathLike[str]) -> xr.DataArray:
     ----------
     path : path
         What was given to a simulator as ``store``.
+
+    Returns
+    -------
+    xarray.DataArray
+        What the simulator returned, with the same ``attrs``.
     """
     path = Path(path).expanduser()
     array = _open(path, "r")
-    chunks = split(array.shape[0], array.chunks[0])
-    lacking = [rows for rows in chunks if _read_finished(array, rows) is None]
+    tally = NegativeMassTally(array.attrs["length"]) if "length" in array.attrs else None
+    chunks, lacking = split(array.shape[0], array.chunks[0]), []
+    for rows in chunks:
+        if (values := _read_finished(array, rows)) is None:
+            lacking.append(rows)
+        elif tally:
+            tally.add(rows, values)
+    remedy = "repeat the call that made it"
     if lacking:
         raise ValueError(
             f"{path} is unfinished or damaged in {len(lacking)} of its {len(chunks)} chunks, first "
-            f"at trajectory {lacking[0].start}; repeat the call that made it, with "
+            f"at trajectory {lacking[0].start}; {remedy}, with "
             f"n_trajectories={array.shape[0]}, to complete it"
         )
-    return _lazy(path)
+    if not chunks:
+        raise ValueError(f"{path} is unfinished and holds no trajectory yet; {remedy}")
+    if damaged := _damaged_coordinates(path, array):
+        raise ValueError(f"{path} is damaged in its coordinate {damaged[0].basename}; {remedy}")
+    return _lazy(path).assign_attrs(tally.attrs() if tally else {})
 
 
 @contextmanager
 def _sole_writer(path: Path) -> Iterator[None]:
     """Wait for any other run on this store. The system drops the lock of a killed process."""
     path.parent.mkdir(parents=True, exist_ok=True)
-    with filelock.FileLock(path.with_name(path.name + ".lock")):
+    with filelock.FileLock(path.with_name(path.name + ".clusterdyn-lock")):
         yield
 
 
@@ -108,26 +124,32 @@ def _open(path: Path, mode: Any) -> Any:
         raise FileNotFoundError(f"there is no store at {path}")
     try:
         group = zarr.open_group(path, mode=mode, use_consolidated=False)
-        array = group[str(group.attrs["variable"])]
-        version: Any = array.attrs["format_version"]
-    except (KeyError, ValueError, OSError) as error:
-        raise ValueError(f"{path} is not a clusterdyn store; choose another path") from error
-    if version > FORMAT_VERSION:
+        # The version comes first, as a newer format may be laid out differently.
+        version: Any = group.attrs["format_version"]
+        if version <= FORMAT_VERSION:
+            return group[str(group.attrs["variable"])]
+    except (KeyError, TypeError, ValueError, OSError) as error:
+        if isinstance(error, PermissionError):
+            raise
         raise ValueError(
-            f"{path} has format version {version}, but this clusterdyn reads up to version "
-            f"{FORMAT_VERSION}; upgrade clusterdyn"
-        )
-    return array
+            f"{path} is not a clusterdyn store, or its metadata are damaged; choose another path"
+        ) from error
+    raise ValueError(
+        f"{path} has format version {version}, but this clusterdyn reads up to version "
+        f"{FORMAT_VERSION}; upgrade clusterdyn"
+    )
 
 
 def _open_for_writing(path: Path, template: xr.DataArray, n_rows: int, chunk_size: int) -> Any:
     if not path.exists() or (path.is_dir() and not any(path.iterdir())):
         _create(path, template, chunk_size)
     array = _open(path, "r+")
+    there = {**array.attrs, "variable": array.basename, "a trajectory's shape": array.shape[1:]}
+    here = {**template.attrs, "variable": template.name, "a trajectory's shape": template.shape[1:]}
     differences = [
-        f"{name} is {array.attrs.get(name)!r} there and {value!r} here"
-        for name, value in template.attrs.items()
-        if name not in _INFORMATION_ONLY and array.attrs.get(name) != value
+        f"{name} is {there.get(name)!r} there and {value!r} here"
+        for name, value in here.items()
+        if name not in _INFORMATION_ONLY and there.get(name) != value
     ]
     if differences:
         raise ValueError(
@@ -143,6 +165,10 @@ def _open_for_writing(path: Path, template: xr.DataArray, n_rows: int, chunk_siz
                 f"{free / 1e9:,.1f} GB are free; use a longer interval or another disk"
             )
         array.resize((n_rows, *array.shape[1:]))
+    for leftover in path.rglob("*.partial"):  # what Zarr was writing when a run was killed
+        leftover.unlink()
+    for coordinate in _damaged_coordinates(path, array):
+        coordinate[:] = template[coordinate.basename].values
     _consolidate(path, array)
     return array
 
@@ -152,21 +178,24 @@ def _create(path: Path, template: xr.DataArray, chunk_size: int) -> None:
     import zarr
     from zarr.codecs import Crc32cCodec
 
-    draft = path.with_name(path.name + ".creating")
+    draft = path.with_name(path.name + ".clusterdyn-draft")
     settings = {**template.attrs, "format_version": FORMAT_VERSION}
     described = {**settings, "variable": template.name}
     group = zarr.open_group(draft, mode="w", zarr_format=3, attributes=described)
+    guarded: dict[str, Any] = {"fill_value": np.nan, "compressors": Crc32cCodec()}
     for name, coordinate in template.coords.items():
-        group.create_array(str(name), data=coordinate.values, dimension_names=[str(name)])
+        values = coordinate.values
+        group.create_array(
+            str(name), data=values, chunks=values.shape, dimension_names=[str(name)], **guarded
+        )
     group.create_array(
         str(template.name),
         shape=template.shape,
         chunks=(chunk_size, *template.shape[1:]),
         dtype=template.dtype,
-        fill_value=np.nan,
-        compressors=Crc32cCodec(),
         dimension_names=[str(name) for name in template.dims],
         attributes=settings,
+        **guarded,
     )
     draft.replace(path)
 
@@ -195,7 +224,16 @@ def _read_finished(array: Any, rows: range, repair_in: Path | None = None) -> ND
                 "and is computed again"
             )
         return None
-    return None if np.isnan(values).any() else values
+    # A finished trajectory may have absent frames, but is never NaN throughout.
+    return None if np.isnan(values).reshape(len(rows), -1).all(axis=1).any() else values
+
+
+def _damaged_coordinates(path: Path, array: Any) -> list[Any]:
+    import zarr
+
+    names = [name for name in array.metadata.dimension_names if (path / name).is_dir()]
+    coordinates = [zarr.open_array(array.store, path=name) for name in names]
+    return [item for item in coordinates if _read_finished(item, range(item.size)) is None]
 
 
 def _lazy(path: Path) -> xr.DataArray:

@@ -14,6 +14,8 @@ class _Prepared(NamedTuple):
     values: NDArray[np.float32]
     spectra: NDArray[Any]
     flat: NDArray[np.bool_]
+    means: NDArray[np.float64]
+    units: NDArray[np.float64]
 
 
 class L2Reference:
@@ -28,13 +30,10 @@ class L2Reference:
         # The FFT takes powers of two; other grids are padded until nothing wraps around.
         self.size = n if n >= 8 and n & (n - 1) == 0 else max(8, 1 << (2 * n - 1).bit_length())
         self.padded = -(-n // (2 * WIDTH)) * 2 * WIDTH
-        self.means = profiles.mean(axis=1, dtype=np.float64)
-        centred = profiles - self.means[:, None]
-        # Working in units of the largest value keeps any user's units inside float32's range.
-        self.unit = 2.0 ** np.frexp(np.abs(centred).max() or np.abs(self.means).max())[1]
+        centred, *levels = _centred(profiles)
         spectra = scipy.fft.fft(_unit_rows(centred, WIDTH), self.size, norm="forward").conj()
         blocks = spectra.view(np.float32).reshape(-1, WIDTH, 2 * self.size).transpose(0, 2, 1)
-        self.prepared = self._prepared(centred, self.padded, aligned(blocks, np.float32))
+        self.prepared = _prepared(centred, self.padded, aligned(blocks, np.float32), levels)
         digits = self.size.bit_length() - 1
         self.plan = (
             np.exp(2j * np.pi * np.arange(self.size) / self.size).astype(np.complex64),
@@ -42,24 +41,34 @@ class L2Reference:
             aligned(np.arange(self.padded) < n, np.float32),
         )
 
-    def _prepared(self, centred: NDArray[Any], width: int, spectra: NDArray[Any]) -> _Prepared:
-        repeated = np.take(centred / self.unit, np.arange(width), axis=1, mode="wrap")
-        return _Prepared(aligned(repeated, np.float32), spectra, np.ptp(centred, axis=1) == 0)
-
     def distances_from(self, profiles: NDArray[np.floating]) -> NDArray[np.float64]:
-        means = profiles.mean(axis=1, dtype=np.float64)
-        centred = profiles - means[:, None]
+        centred, *levels = _centred(profiles)
         rows = _unit_rows(centred, 2)
         if self.size > self.n_cells:
             rows = np.tile(rows, 2)
         spectra = scipy.fft.fft(rows[::2] + 1j * rows[1::2], self.size)
-        prepared = self._prepared(centred, 2 * self.padded, spectra)
-        squares = np.empty((len(profiles), self.n_profiles))
+        prepared = _prepared(centred, 2 * self.padded, spectra, levels)
+        distances = np.empty((len(profiles), self.n_profiles))
         scratch = tuple(aligned_zeros((n, WIDTH), np.float32) for n in (2 * self.size, 6))
-        kernel.all_pairs(prepared, self.prepared, self.plan, scratch, squares)
-        squares *= self.unit**2 * self.length / self.n_cells
-        squares += np.subtract.outer(means * self.length**0.5, self.means * self.length**0.5) ** 2
-        return np.sqrt(squares, out=squares)
+        kernel.all_pairs(prepared, self.prepared, self.plan, scratch, distances)
+        return np.multiply(distances, self.length**0.5, out=distances)
+
+
+def _centred(profiles: NDArray[np.floating]) -> tuple[NDArray[np.float64], ...]:
+    """Profiles less their means, the means, and the unit in which both are given.
+
+    The unit is a power of two near the profile's largest value, so any scale fits in float32.
+    """
+    largest = np.maximum(np.abs(profiles).max(axis=1), np.finfo(float).tiny, dtype=np.float64)
+    units = np.ldexp(0.5, np.frexp(largest)[1])
+    scaled = np.divide(profiles, units[:, None], order="C")
+    means = scaled.mean(axis=1)
+    return scaled - means[:, None], means, units
+
+
+def _prepared(centred: NDArray[Any], width: int, spectra: NDArray[Any], levels: Any) -> _Prepared:
+    repeated = aligned(np.take(centred, np.arange(width), axis=1, mode="wrap"), np.float32)
+    return _Prepared(repeated, spectra, np.ptp(centred, axis=1) == 0, *levels)
 
 
 def _unit_rows(centred: NDArray[np.float64], multiple: int) -> NDArray[np.float32]:

@@ -24,7 +24,7 @@ def find_arcs(
         found = first = top = valley = 0
         for cell, value in enumerate(profile):
             ended = not value > 1
-            if ended or profile[valley] < _DIP * min(value, profile[top]):
+            if ended or 1 < profile[valley] < _DIP * min(value, profile[top]):
                 stop = cell if ended else valley
                 weight = moment = 0.0
                 for inside in range(first, stop):

@@ -113,18 +113,25 @@ def _find_leaders(work: np.ndarray, slots: np.ndarray, leaders: np.ndarray) -> N
 
 
 @inline
-def _squared_distance(a: np.ndarray, b: np.ndarray, shift: int, inside: np.ndarray) -> Any:
+def _squared_distance(
+    a: np.ndarray, b: np.ndarray, scales: Any, shift: int, inside: np.ndarray
+) -> Any:
+    scale_a, scale_b = scales
     one = two = repeat(0, a)
     for i in range(0, len(inside), 2 * WIDTH):
-        first = (load(a, i + shift) - load(b, i)) * load(inside, i)
-        second = (load(a, i + shift + WIDTH) - load(b, i + WIDTH)) * load(inside, i + WIDTH)
+        first = fma(load(a, i + shift), scale_a, load(b, i) * -scale_b)
+        second = fma(load(a, i + shift + WIDTH), scale_a, load(b, i + WIDTH) * -scale_b)
+        first, second = first * load(inside, i), second * load(inside, i + WIDTH)
         one, two = fma(first, first, one), fma(second, second, two)
     return total(one + two)
 
 
 @kernel
 def all_pairs(a: Any, b: Any, plan: Any, scratch: Any, out: np.ndarray) -> None:
-    """``out[i, j]`` is the least sum of squares. Two rows of ``a`` share one complex transform."""
+    """``out[i, j]`` is the least root mean square. Two rows of ``a`` share a complex transform.
+
+    Each profile comes in a unit of its own, and a pair is compared in the larger of the two.
+    """
     roots, slots, inside = plan
     work, leaders = scratch
     n_rows, n_columns = out.shape
@@ -133,14 +140,18 @@ def all_pairs(a: Any, b: Any, plan: Any, scratch: Any, out: np.ndarray) -> None:
             _correlate(a.spectra[pair // 2], b.spectra[first // WIDTH], roots, work)
             _find_leaders(work, slots, leaders)
             for part in range(min(2, n_rows - pair)):
-                row = a.values[pair + part]
+                i, row = pair + part, a.values[pair + part]
                 for lane in range(min(WIDTH, n_columns - first)):
-                    column = b.values[first + lane]
-                    least = _squared_distance(row, column, int(leaders[3 * part + 2, lane]), inside)
+                    j, column = first + lane, b.values[first + lane]
+                    unit = max(a.units[i], b.units[j])
+                    scales = a.units[i] / unit, b.units[j] / unit
+                    shift = int(leaders[3 * part + 2, lane])
+                    least = _squared_distance(row, column, scales, shift, inside)
                     tied = leaders[3 * part, lane] - _ROUNDING
-                    either_flat = a.flat[pair + part] or b.flat[first + lane]
-                    if leaders[3 * part + 1, lane] > tied and not either_flat:
+                    if leaders[3 * part + 1, lane] > tied and not (a.flat[i] or b.flat[j]):
                         for shift in range(len(slots)):
                             if work[2 * slots[shift] + part, lane] > tied:
-                                least = min(least, _squared_distance(row, column, shift, inside))
-                    out[pair + part, first + lane] = least
+                                rival = _squared_distance(row, column, scales, shift, inside)
+                                least = min(least, rival)
+                    offset = a.means[i] * scales[0] - b.means[j] * scales[1]
+                    out[i, j] = unit * np.sqrt(least / len(slots) + offset * offset)

@@ -145,12 +145,15 @@ def _by_recursion(positions: np.ndarray, exponentials: Any, drift: np.ndarray) -
         store(positions, i, rotate(load(positions, i), 31))
 
 
-@inline
-def _by_summation(positions: np.ndarray, table: Any, drift: np.ndarray) -> None:
-    """O(N²) for any odd force, read from a table of mid-point values and slopes round the ring."""
-    values, slopes, n_lanes = table
+@kernel
+def by_summation(positions: np.ndarray, table: Any, stop: int, drift: np.ndarray) -> None:
+    """O(N²) for any odd force, read from a table of mid-point values and slopes round the ring.
+
+    It adds the pairs whose later particle lies between the table's ``first`` and ``stop``.
+    """
+    values, slopes, n_lanes, first = table
     shift = 32 - TABLE_BITS
-    for i in range(len(positions)):
+    for i in range(first, stop):
         for j in range(i):
             for lane in range(min(n_lanes, WIDTH)):
                 gap = (np.int64(positions[i, lane]) - np.int64(positions[j, lane])) & (TURN - 1)
@@ -173,20 +176,22 @@ def advance(
     gaussians: Any,
     n_steps: int,
 ) -> None:
-    """Take ``n_steps`` in place. Exactly one form of the force is given; the others are None."""
+    """Take ``n_steps`` in place. Exactly one form of the force is given; the others are None.
+
+    Forces are added to ``drift``, which each step leaves at zero.
+    """
     streams = open_streams(state)
     n = len(positions)
     for step in range(n_steps):
-        for i in range(n):
-            store(drift, i, repeat(0, drift))
         if modes is not None:
             _by_moments(positions, modes, drift)
         if exponentials is not None:
             _by_recursion(positions, exponentials, drift)
         if table is not None:
-            _by_summation(positions, table, drift)
+            by_summation(positions, table, n, drift)
         for i in range(n):
             increment, streams = draw(streams, gaussians, step * n + i, noise, drift)
             move = convert(load(drift, i) + increment, positions)
             store(positions, i, load(positions, i) + move)
+            store(drift, i, repeat(0, drift))
     close_streams(state, streams)

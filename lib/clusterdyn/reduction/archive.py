@@ -4,7 +4,6 @@ import json
 import os
 import uuid
 import zipfile
-import zlib
 from dataclasses import asdict
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
@@ -62,11 +61,16 @@ def read(path: str | os.PathLike[str]) -> dict[str, Any]:
     """The fields of the reduced model in a file."""
     with Path(path).expanduser().open("rb") as file:
         try:
+            # NumPy alone skips the checksum of an array whose damaged header makes it shorter.
+            if damaged := zipfile.ZipFile(file).testzip():
+                raise ValueError(f"the checksum of {damaged} is wrong")
             arrays = dict(np.lib.npyio.NpzFile(file, allow_pickle=False))
             header = json.loads(arrays["header"].item())
             if header["format_version"] <= FORMAT_VERSION:
                 return _fields(header, arrays)
-        except (zipfile.BadZipFile, zlib.error, EOFError, KeyError, ValueError) as error:
+        except MemoryError:
+            raise
+        except Exception as error:  # zipfile alone has many kinds of error for a damaged file
             raise ValueError(f"{path} is not a clusterdyn model, or is damaged: {error}") from error
     raise ValueError(
         f"{path} has format version {header['format_version']}, but this clusterdyn reads up to "

@@ -191,6 +191,7 @@ def reduce(
     else:
         cells = VoronoiPartition(checks.integer("n_states", n_states), seed=seed)
     lag, n_components = checks.integer("lag", lag), checks.integer("n_components", n_components)
+    many = None if many is None else checks.integer("many", many, minimum=2)
     embedded = as_embedding(runs, DiffusionMap(metric, epsilon, n_components), seed, embedding)
     if n_components > embedded.coordinates.shape[-1]:
         raise ValueError(f"n_components={n_components} is more than {embedded!r} holds")

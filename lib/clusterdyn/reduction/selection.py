@@ -101,18 +101,21 @@ def select_model(
     """
     dimensions = _options("n_components", n_components)
     sizes, lags = _options("n_states", n_states), _options("lags", lags)
+    many = None if many is None else checks.integer("many", many, minimum=2)
     embedded = as_embedding(runs, DiffusionMap(metric, epsilon, dimensions[-1]), seed, embedding)
     name, values = _observable(embedded)
     observable = _in_pieces(values, np.nan)
     longest = int(np.isfinite(observable).sum(axis=1).max())
     n_frames = int(embedded.present.sum())
     dimensions = [d for d in dimensions if d <= embedded.coordinates.shape[-1]]
-    sizes = [n for n in sizes if n * _FRAMES_PER_STATE <= n_frames]
+    n_distinct = len(np.unique(embedded.coordinates[embedded.present, 0]))
+    sizes = [n for n in sizes if n * _FRAMES_PER_STATE <= n_frames and n <= n_distinct]
     lags = [lag for lag in lags if 2 * lag <= longest]
     if not (dimensions and sizes and lags):
         raise ValueError(
-            f"these data are too short for any candidate: {n_frames} frames, at most {longest} in "
-            "a held-out piece; record more, or try fewer n_components or n_states, or shorter lags"
+            f"these data are too short for any candidate: {n_frames} frames ({n_distinct} "
+            f"distinct), at most {longest} in a held-out piece; record more, or try fewer "
+            "n_components or n_states, or shorter lags"
         )
     horizons = 2 ** np.arange(int(np.log2(min(longest / 2, 16 * lags[-1]))) + 1)
     partitions, errors = {}, {}

@@ -12,7 +12,7 @@ from numpy.typing import ArrayLike, NDArray
 from clusterdyn import checks
 from clusterdyn.kernels.lanes import WIDTH
 from clusterdyn.parallel import Workers
-from clusterdyn.profiles import as_profiles, label_profiles, negative_mass, resolve_length
+from clusterdyn.profiles import NegativeMassTally, as_profiles, label_profiles, resolve_length
 from clusterdyn.simulation.particles import ParticlePlan, largest_particle_dt
 from clusterdyn.simulation.plan import Plan, simulate_chunk
 from clusterdyn.simulation.spde import SpdePlan, largest_stable_dt, single_precision_suffices
@@ -130,6 +130,8 @@ def solve_mean_field(
 
     The grid is that of the profile ``start``. The result has dims (time, x).
     """
+    if isinstance(start, str):
+        raise TypeError(f"start must be a profile, whose cells set the grid; got {start!r}")
     n_cells = as_profiles("start", start).shape[-1]
     common = _checked(system, duration, interval, 0, start, n_cells, dt, "spde")
     plan = SpdePlan.of(system, noisy=False, dtype=np.float64, **common)
@@ -155,9 +157,10 @@ def _checked(
     dt, interval = checks.positive("dt", dt), checks.positive("interval", interval)
     limit = largest_stable_dt(system, n_cells) if method == "spde" else largest_particle_dt(system)
     if dt > limit * (1 + 1e-12):
+        grid = f" with n_cells={n_cells}" if method == "spde" else ""
         digit = 10.0 ** (math.floor(math.log10(limit)) - 2)
         raise ValueError(
-            f"dt={dt:g} is unstable for this system with n_cells={n_cells}; "
+            f"dt={dt:g} is unstable for this system{grid}; "
             f"the largest stable dt is {math.floor(limit / digit) * digit:.3g}"
         )
     duration = checks.positive("duration", duration)
@@ -224,24 +227,17 @@ def _run(
     }
     empty = np.empty((0, plan.n_frames, plan.n_cells), plan.dtype)
     template = label_profiles(empty, length=plan.length, interval=interval, attrs=settings)
-    negative: dict[int, tuple[float, float]] = {}
-
-    def inspect(rows: range, frames: NDArray[np.floating]) -> None:
-        masses = negative_mass(frames, plan.length)
-        negative[rows.start] = masses.mean(axis=1).sum(), masses.max()
+    tally = NegativeMassTally(plan.length)
 
     def compute(chunks: list[range], finished: Any) -> None:
         jobs = ((rows, rows) for rows in chunks)
         workers.run(simulate_chunk, plan, jobs, finished, total=sum(map(len, chunks)), label=method)
 
-    runs = collect(template, n_trajectories, WIDTH, compute, store, inspect)
-    sums, worst = np.array([negative[first] for first in sorted(negative)]).T
-    runs.attrs["n_trajectories"] = n_trajectories
-    runs.attrs["negative_mass_mean"] = float(sums.sum() / n_trajectories)
-    runs.attrs["negative_mass_max"] = float(worst.max())
-    if worst.max() > _ALARMING_NEGATIVE_MASS:
+    runs = collect(template, n_trajectories, WIDTH, compute, store, tally.add)
+    runs.attrs.update(tally.attrs())
+    if (worst := runs.attrs["negative_mass_max"]) > _ALARMING_NEGATIVE_MASS:
         checks.warn(
-            f"the negative part of a profile reached {worst.max():.0%} of the mass; the grid is "
+            f"the negative part of a profile reached {worst:.0%} of the mass; the grid is "
             "too coarse for these clusters, or too fine for so few particles"
         )
     return runs

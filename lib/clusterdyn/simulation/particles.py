@@ -1,6 +1,7 @@
 """The particle scheme: its stability limit, and its terms in the kernel's units."""
 
 import math
+from collections.abc import Iterator
 from dataclasses import dataclass
 from typing import Any
 
@@ -12,7 +13,7 @@ from clusterdyn.kernels.lanes import WIDTH, aligned_zeros
 from clusterdyn.kernels.particles import TABLE_BITS, TURN
 from clusterdyn.potentials import Morse, Multichromatic, half_ring
 from clusterdyn.profiles import profiles_from_positions
-from clusterdyn.simulation.plan import Plan, Stepper, Streams, in_lanes
+from clusterdyn.simulation.plan import OPERATIONS_PER_CALL, Plan, Stepper, Streams, in_lanes
 from clusterdyn.system import System
 
 
@@ -73,19 +74,30 @@ class _ParticleStepper(Stepper):
             turns = np.array([source.random(n) for source in streams.generators])
         self.positions = in_lanes(np.floor(turns * TURN) % TURN, np.uint32)
         self.drift, *scratch = (aligned_zeros((n + 1, WIDTH), plan.dtype) for _ in range(3))
+        self.table: Any = plan.table and (*plan.table, n_lanes)
         self.force = (
             plan.modes and (*plan.modes, *scratch),
             plan.exponentials and (*plan.exponentials, scratch[0]),
-            plan.table and (*plan.table, n_lanes),
         )
         self.first_frame = self.profiles()[:n_lanes]
+        self.summed = 0  # particles whose pairs are in the drift already
         self.draws_per_step = n
         self.cost_per_step = n * (n if plan.table else 8)
 
+    def prepare_step(self) -> Iterator[None]:
+        n = self.plan.n_particles
+        while self.table and n * n - self.summed**2 > OPERATIONS_PER_CALL:
+            stop = math.isqrt(self.summed**2 + OPERATIONS_PER_CALL) + 1
+            kernel.by_summation(self.positions, (*self.table, self.summed), stop, self.drift)
+            self.summed = stop
+            yield
+
     def advance(self, gaussians: NDArray[np.float64] | None, n_steps: int) -> None:
+        force = *self.force, self.table and (*self.table, self.summed)
         kernel.advance(
-            self.positions, self.drift, *self.force, self.plan.noise, self.state, gaussians, n_steps
+            self.positions, self.drift, *force, self.plan.noise, self.state, gaussians, n_steps
         )
+        self.summed = 0
 
     def profiles(self) -> NDArray[np.floating]:
         x = ((self.positions.T + 0.5) / TURN - 0.5) * self.plan.length

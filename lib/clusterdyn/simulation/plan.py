@@ -1,6 +1,7 @@
 """What both simulators share: a checked plan, random streams, and the loop over frames."""
 
 from abc import ABC, abstractmethod
+from collections.abc import Iterator
 from dataclasses import dataclass
 from typing import Any
 
@@ -10,7 +11,7 @@ from numpy.typing import NDArray
 from clusterdyn.kernels.lanes import WIDTH, aligned, aligned_zeros
 from clusterdyn.parallel import Monitor
 
-_OPERATIONS_PER_CALL = 2**21  # some tens of milliseconds, so that Ctrl-C is heard
+OPERATIONS_PER_CALL = 2**21  # some tens of milliseconds, so that Ctrl-C is heard
 _GAUSSIANS_PER_CALL = 2**14
 
 
@@ -68,6 +69,10 @@ class Stepper(ABC):
     draws_per_step: int
     cost_per_step: int
 
+    def prepare_step(self) -> Iterator[None]:
+        """Where one step is too long for one call, do most of it here, with a pause per part."""
+        return iter(())
+
     @abstractmethod
     def advance(self, gaussians: NDArray[np.float64] | None, n_steps: int) -> None: ...
 
@@ -84,7 +89,7 @@ def simulate_chunk(plan: Plan, rows: range, monitor: Monitor) -> NDArray[np.floa
     streams = Streams.of(plan.seed, rows)
     stepper = plan.begin(streams)
     gaussian = plan.dtype is np.float64 and stepper.draws_per_step > 0
-    per_call = _OPERATIONS_PER_CALL // stepper.cost_per_step
+    per_call = OPERATIONS_PER_CALL // stepper.cost_per_step
     if gaussian:
         per_call = min(per_call, _GAUSSIANS_PER_CALL // stepper.draws_per_step)
     per_call = max(per_call, 1)
@@ -94,6 +99,8 @@ def simulate_chunk(plan: Plan, rows: range, monitor: Monitor) -> NDArray[np.floa
         for done in range(0, plan.steps_per_frame, per_call):
             n_steps = min(per_call, plan.steps_per_frame - done)
             gaussians = streams.gaussians(n_steps * stepper.draws_per_step) if gaussian else None
+            for _ in stepper.prepare_step():
+                monitor.report(0)
             stepper.advance(gaussians, n_steps)
             failed = stepper.blown_up()[: len(rows)]
             if failed.any():
