@@ -23,7 +23,8 @@ _FAR = 3  # in units of sqrt(ε): the strongest link then weighs 1e-4
 _PROFILES_PER_CHUNK = 1024
 
 
-class DiffusionMap(TransformerMixin, BaseEstimator, auto_wrap_output_keys=None):
+# scikit-learn would wrap transform, renaming its argument and taking the blame for its warnings.
+class DiffusionMap(TransformerMixin, BaseEstimator, auto_wrap_output_keys=None):  # type: ignore[call-arg]
     """Diffusion map with kernel exp(-δ² / ε) and density normalisation α = 1.
 
     The coordinates are ξₗ = λₗψₗ, where ψₗ has unit variance under the random walk's stationary

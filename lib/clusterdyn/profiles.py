@@ -50,7 +50,7 @@ def resolve_length(length: float | None, *data: object) -> float:
 
 
 def _unmasked(data: Any) -> ArrayLike:
-    return data.astype(float).filled(np.nan) if np.ma.isMA(data) else data
+    return np.ma.filled(data.astype(float), np.nan) if np.ma.isMA(data) else data
 
 
 def as_profiles(name: str, data: ArrayLike, *, allow_absent: bool = False) -> NDArray[np.floating]:
