@@ -10,7 +10,8 @@ unexport PYTHONDONTWRITEBYTECODE
 # quotes and spaces in them survive.
 export PROFILE = quick
 export CHAPTER =
-export PARAMETERS =
+override PARAMETERS := $(value PARAMETERS)
+export PARAMETERS
 export OUT =
 export PAGE =
 BUILD = $(BIN)/python -m clusterdyn_book.build $@ --profile="$$PROFILE" --chapter="$$CHAPTER" \

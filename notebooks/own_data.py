@@ -13,8 +13,7 @@
 #
 # For positions of particles, add `content=particles`. Any argument of the
 # [readers](../book/reference/file_formats.md) goes into `options`, as in
-# `options='angles=degrees time=Bild n_cells=64'`. A relative path starts from the project's folder,
-# and `make` needs each `$` in a name doubled.
+# `options='angles=degrees time=Bild n_cells=64'`. A relative path starts from the project's folder.
 
 # %% tags=["parameters"]
 profile = "quick"  # sets the number of resamples: quick, paper or tiny
@@ -306,7 +305,6 @@ with book.quiet():
 fig, (top, bottom) = plt.subplots(2, figsize=(5.6, 5.8))
 plots.plot_implied_timescales(scan, ax=top)
 top.yaxis.set_major_locator(LogLocator(subs=(1, 3)))
-top.tick_params(axis="y", which="minor", labelleft=False)
 top.axvline(reduced.model.lag_time, color=style.BLACK, linestyle=":")
 plots.plot_chapman_kolmogorov(test, ax=bottom)
 book.figure(

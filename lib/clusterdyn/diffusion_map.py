@@ -20,7 +20,7 @@ from clusterdyn.profiles import resolve_length
 MOST_TRAINING_PROFILES = 10_000
 _NO_LINK = 1e-8
 _FAR = 3  # in units of sqrt(ε): the strongest link then weighs 1e-4
-_PROFILES_PER_CHUNK = 1024
+_PROFILES_PER_CHUNK = 256
 
 
 # scikit-learn would wrap transform, renaming its argument and taking the blame for its warnings.

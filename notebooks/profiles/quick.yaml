@@ -1,5 +1,5 @@
 # The default.
-description: fewer trajectories than the paper
+description: reduced sizes, for a laptop
 operator_samples: 20000
 chain_steps: 200000
 trajectories: {multichromatic: 320, morse: 192}

@@ -36,13 +36,15 @@ def plot_space_time(run: xr.DataArray, *, colorbar: bool = True, ax: Axes | None
     ax = axes_or_new(ax)
     values = run.transpose("x", "time").values
     signed = np.nansum(values) <= 2 * np.nansum(np.maximum(-values, 0))  # as count_clusters has it
-    norm = None if signed else PowerNorm(0.5, vmin=0)
+    # The few tallest spikes saturate, or they would leave every other cluster dim.
+    norm = None if signed else PowerNorm(0.5, 0, float(np.nanquantile(values, 0.995)) or None)
     mesh = ax.pcolormesh(run["time"], run["x"], values, norm=norm, rasterized=True)
     ax.set(xlabel="time $t$", ylabel="position $x$")
     if colorbar:
         label = "value" if signed else "concentration $c$"
         # The square root crowds the upper ticks, so there are few.
-        ax.figure.colorbar(mesh, ax=ax, label=label, ticks=MaxNLocator(3, steps=[1, 2, 5, 10]))
+        ticks, tip = MaxNLocator(3, steps=[1, 2, 5, 10]), "neither" if signed else "max"
+        ax.figure.colorbar(mesh, ax=ax, label=label, ticks=ticks, extend=tip)
     return ax
 
 

@@ -5,7 +5,7 @@ from collections.abc import Mapping
 import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.lines import Line2D
-from matplotlib.ticker import LogFormatter
+from matplotlib.ticker import LogLocator
 from numpy.typing import ArrayLike, NDArray
 
 from clusterdyn.markov import FiniteTimePaths, TransitionPaths
@@ -66,12 +66,14 @@ def plot_implied_timescales(result: ImpliedTimescales, *, ax: Axes | None = None
         )
     ax.set(yscale="log", xlabel="lag time", ylabel="implied timescale")
     ax.yaxis.set_major_formatter("{x:g}")
-    ax.yaxis.set_minor_formatter(LogFormatter(minor_thresholds=(2, 0.4)))
     bottom, top = ax.get_ylim()
     bottom = max(bottom, lags[0] / 10) if top > lags[0] else bottom
     fine = np.linspace(lags[0], lags[-1], 200)
     ax.fill_between(fine, bottom, np.maximum(fine, bottom), color=GREY, alpha=0.25, lw=0)
     ax.set_ylim(bottom, top)
+    ax.yaxis.set_minor_formatter("")
+    if top < 300 * bottom:
+        ax.yaxis.set_major_locator(LogLocator(subs=(1, 2, 5)))
     if ax.lines:
         ax.legend(loc="upper left", bbox_to_anchor=(1, 1))
     return ax

@@ -160,7 +160,7 @@ def _checked(
         grid = f" with n_cells={n_cells}" if method == "spde" else ""
         digit = 10.0 ** (math.floor(math.log10(limit)) - 2)
         raise ValueError(
-            f"dt={dt:g} is unstable for this system{grid}; "
+            f"dt={dt:g} can be unstable for this system{grid}; "
             f"the largest stable dt is {math.floor(limit / digit) * digit:.3g}"
         )
     duration = checks.positive("duration", duration)

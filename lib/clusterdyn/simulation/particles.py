@@ -18,15 +18,17 @@ from clusterdyn.system import System
 
 
 def largest_particle_dt(system: System) -> float:
-    """The step at which Euler's method overshoots a ripple, or a particle jumps a quarter turn."""
-    speed = np.abs(system.derivative(half_ring(system.length))).max()
+    """The step at which Euler's method overshoots a ripple, or drift outruns the force's range."""
+    force = np.abs(system.derivative(half_ring(system.length)))
+    speed = max(force.max(), 1e-100)
     numbers = np.arange(1, 1025)
     k = 2 * np.pi * numbers / system.length
     # Only ripples that diffusion does not smooth out first can be overshot.
     interaction = np.abs(system.growth_rates(numbers) + (system.sigma * k) ** 2 / 2)
     stiffness = interaction[interaction > (system.sigma * k) ** 2 / 2].max(initial=1e-100)
     jump = system.length / 4
-    return float(min(1 / stiffness, jump / max(speed, 1e-100), (jump / (8 * system.sigma)) ** 2))
+    reach = min(force.mean() / speed * system.length / 2, jump) or jump
+    return float(min(1 / stiffness, reach / speed, (jump / (8 * system.sigma)) ** 2))
 
 
 @dataclass(frozen=True)
