@@ -201,13 +201,18 @@ book.table(
 # ## On a cluster
 #
 # [Scaling out](../book/reference/scaling_out.md) says how to use Dask. Here it runs on as many
-# worker processes as there are cores, so the table shows only what it adds.
+# worker processes as there are cores, so the table shows only what it adds. That weighs most where
+# chunks are short: the data travel to and fro, and workers hand freed memory back to the system at
+# once.
 
 # %%
 dask = pd.DataFrame(scale["dask"]).set_index("example")
+dask.loc["both"] = dask.sum()
 overhead = dask["Dask s"] / dask["threads s"] - 1
 book.table(
-    dask.assign(overhead=[f"{share:+.0%}" for share in overhead]),
+    dask.astype({"trajectories": int}).assign(
+        overhead=[f"{share:+.0%}" for share in overhead]
+    ),
     "Simulating and embedding the `quick` ensembles, on a cluster that is already running.",
 )
 n_cores = scale["cores"]
@@ -226,7 +231,7 @@ book.note(
 # %% [markdown]
 # ## What we learnt
 #
-# - Simulating costs more than analysing, and estimating the chain costs almost nothing.
+# - Simulating and embedding take nearly all the time; estimating the chain costs almost nothing.
 # - The Nyström extension makes the embedding linear in the data.
 # - The large gains come from the structure of the problem, and change no answer.
 #

@@ -165,7 +165,9 @@ book.say(f"""
 # - **Pairs.** Every pair of frames one lag apart, overlapping or not.
 # - **Transient states.** All kept in the model.
 #
-# None of these was tuned to match the published values.
+# We did not search over seeds, partitions or thresholds for the published values. Other reasonable
+# choices do move $T_1$, in the multichromatic example by far more than its error bar;
+# [How many digits?](uncertainty.ipynb) measures that.
 #
 # ## What we learnt
 #
@@ -175,7 +177,7 @@ book.say(f"""
 #
 # ## Exercise
 #
-# The table says that the coordinates are not rescaled. Give both unit variance before K-means.
+# The list says that the coordinates are not rescaled. Give both unit variance before K-means.
 # Which example's $T_1$ do you expect to change more?
 
 # %% tags=["solution"]
@@ -194,9 +196,14 @@ book.table(
             for reduced in models
         ],
     },
-    "$T_1$ on ten Voronoi cells. The more the two spreads differ, the more rescaling moves the "
-    "cells.",
+    "$T_1$ on ten Voronoi cells.",
 )
+
+# %% [markdown] tags=["solution"]
+# The more the two spreads differ, the more rescaling moves the cells. And with so few cells, a move
+# can be harmful. In the multichromatic map, profiles that are forming their clusters lie close to
+# profiles that are losing them. A cell that holds both lets the chain return from the collapse to
+# four clusters, and that inflates $T_1$.
 
 # %%
 book.sources(cd.count_reactive_paths, cd.cluster_sets)

@@ -38,7 +38,6 @@ import numpy as np
 
 import clusterdyn as cd
 import clusterdyn_book as book
-from clusterdyn import plots
 from clusterdyn_book import results
 from clusterdyn_book.experiments import experiment
 from clusterdyn_book.timescales import timescale_table
@@ -74,15 +73,8 @@ models = {partition: example.reduce(partition) for partition in ("grid", "vorono
 voronoi = models["voronoi"]
 voronoi.model
 
-# %%
-book.figure(
-    results.side_by_side(
-        models, lambda reduced, ax: plots.plot_transitions(reduced, ax=ax)
-    ),
-    """Each cell's probability to stay for one lag, and an arrow to the mean place where its jumps
-    land (the paper's Figs. 6a and 7a). Dots are a sample of the frames.""",
-    alt="Two maps of cells on a bent embedding, with an arrow in each cell.",
-)
+# %% tags=["remove-input"]
+results.show_transitions(models, "6a and 7a")
 
 # %% [markdown]
 # An arrow shows a mean, and jumps in opposite directions cancel in it. So we also count them. The
@@ -118,17 +110,8 @@ book.say(f"""
 # %% tags=["remove-input"]
 results.show_spectra(models)
 
-# %%
-book.figure(
-    results.side_by_side(
-        models,
-        lambda reduced, ax: plots.plot_sets(
-            reduced, results.metastable_sets(reduced), ax=ax
-        ),
-    ),
-    "The two metastable sets that PCCA+ finds (the paper's Figs. 6b and 7b).",
-    alt="The same two maps, each divided into a blue and an orange set of cells.",
-)
+# %% tags=["remove-input"]
+results.show_metastable_sets(models, "6b and 7b")
 
 # %% [markdown]
 # To understand the boundary, we take the frames with two clusters, and measure the gap between
@@ -184,13 +167,10 @@ def three_regions(reduced):
 
 
 # %%
-book.figure(
-    results.side_by_side(
-        models,
-        lambda reduced, ax: plots.plot_sets(reduced, three_regions(reduced), ax=ax),
-    ),
+results.show_sets(
+    models,
+    three_regions,
     "The regions given by the first non-trivial left eigenvector.",
-    alt="The same two maps, with the cells in three colours.",
 )
 kinds = {
     "1 cluster": n_clusters == 1,
@@ -217,27 +197,7 @@ book.table(
 # another system than the paper's, "three" becomes the most clusters that a typical trajectory has.)
 
 # %% tags=["remove-input"]
-results.require_sets(models)
-
-# %%
-book.figure(
-    results.side_by_side(
-        models,
-        lambda reduced, ax: plots.plot_sets(
-            reduced, {"$A$": reduced.A, "$B$": reduced.B}, ax=ax
-        ),
-    ),
-    "The sets $A$ and $B$ (the paper's Figs. 6c and 7c). White cells are in neither.",
-    alt="The same two maps, with the many-cluster cells in blue and the one-cluster cells in "
-    "orange.",
-)
-book.figure(
-    results.side_by_side(models, results.draw_committor),
-    """The probability to reach $B$ before $A$, and up to three dominant pathways. A thicker arrow
-    carries more of the reactive flux.""",
-    alt="The same two maps shaded by the committor, with arrows from A to B.",
-)
-results.describe_pathways(models)
+results.show_passage(models, "6c and 7c")
 
 # %% [markdown]
 # A committor near 1 does not mean that the end is near. It only says that a merged pair does not
@@ -289,4 +249,4 @@ book.say(f"""
 """)
 
 # %%
-book.sources(cd.reduce, cd.find_clusters, cd.MarkovModel, cd.bootstrap)
+book.sources(results, cd.reduce, cd.find_clusters, cd.MarkovModel, cd.bootstrap)

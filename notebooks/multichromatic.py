@@ -36,7 +36,6 @@ import numpy as np
 
 import clusterdyn as cd
 import clusterdyn_book as book
-from clusterdyn import plots
 from clusterdyn_book import results
 from clusterdyn_book.experiments import experiment
 from clusterdyn_book.timescales import timescale_table
@@ -73,15 +72,8 @@ cd.estimate_markov_model(labels, lag=lag, interval=example.interval)
 # %%
 models = {partition: example.reduce(partition) for partition in ("grid", "voronoi")}
 
-# %%
-book.figure(
-    results.side_by_side(
-        models, lambda reduced, ax: plots.plot_transitions(reduced, ax=ax)
-    ),
-    """Each cell's probability to stay for one lag, and an arrow to the mean place where its jumps
-    land (the paper's Figs. 4a and 5a). Dots are a sample of the frames.""",
-    alt="Two maps of cells on a curved embedding, with arrows that run along it.",
-)
+# %% tags=["remove-input"]
+results.show_transitions(models, "4a and 5a")
 path = models["voronoi"].labels
 between = (example.embedding.n_clusters[:, :-1] > 1) & (np.diff(path) != 0)
 if between.any():
@@ -101,17 +93,8 @@ if between.any():
 # %% tags=["remove-input"]
 results.show_spectra(models)
 
-# %%
-book.figure(
-    results.side_by_side(
-        models,
-        lambda reduced, ax: plots.plot_sets(
-            reduced, results.metastable_sets(reduced), ax=ax
-        ),
-    ),
-    "The two metastable sets that PCCA+ finds (the paper's Figs. 4b and 5b).",
-    alt="The same two maps, each divided into a blue and an orange set of cells.",
-)
+# %% tags=["remove-input"]
+results.show_metastable_sets(models, "4b and 5b")
 
 # %% [markdown]
 # One might expect the boundary to run between "four clusters" and "one cluster". To see where it
@@ -159,27 +142,7 @@ results.show_split_trajectory(example, voronoi)
 # paper's, "four" becomes the most clusters that a typical trajectory has.)
 
 # %% tags=["remove-input"]
-results.require_sets(models)
-
-# %%
-book.figure(
-    results.side_by_side(
-        models,
-        lambda reduced, ax: plots.plot_sets(
-            reduced, {"$A$": reduced.A, "$B$": reduced.B}, ax=ax
-        ),
-    ),
-    "The sets $A$ and $B$ by that rule (the paper's Figs. 4c and 5c). White cells are in neither.",
-    alt="The same two maps, with the many-cluster cells in blue and the one-cluster cells in "
-    "orange.",
-)
-book.figure(
-    results.side_by_side(models, results.draw_committor),
-    """The probability to reach $B$ before $A$, and up to three dominant pathways. A thicker arrow
-    carries more of the reactive flux.""",
-    alt="The same two maps shaded by the committor, with arrows from A to B.",
-)
-results.describe_pathways(models)
+results.show_passage(models, "4c and 5c")
 
 # %% [markdown]
 # ## The timescales
@@ -227,18 +190,15 @@ slowest = [
     for frames in longer
 ]
 
-# %% tags=["solution"]
+# %% tags=["solution", "hide-input"]
 change = slowest[-1] / slowest[0] - 1
+reading = "That is little, so this test raises no objection."
+if abs(change) > 0.05:
+    reading = "So the state alone does not fix the future: the chain has some memory."
 book.table({"lag": longer, "$T_1$": slowest}, markdown=True)
 book.say(
-    f"$T_1$ {'rises' if change > 0 else 'falls'} by {book.percent(abs(change))}. "
-    + (
-        "So the state alone does not fix the future: it also matters how long the system has "
-        "been there."
-        if abs(change) > 0.05
-        else "That is little, so this test raises no objection."
-    )
+    f"$T_1$ {'rises' if change > 0 else 'falls'} by {book.percent(abs(change))}. {reading}"
 )
 
 # %%
-book.sources(cd.reduce, cd.cluster_sets, cd.MarkovModel, cd.bootstrap)
+book.sources(results, cd.reduce, cd.cluster_sets, cd.MarkovModel, cd.bootstrap)

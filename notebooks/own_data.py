@@ -33,7 +33,6 @@ seed = 0  # for the training frames, the cells and the resamples
 import matplotlib.pyplot as plt
 import numpy as np
 import pandas as pd
-from matplotlib.ticker import LogLocator
 
 import clusterdyn as cd
 import clusterdyn_book as book
@@ -304,7 +303,6 @@ with book.quiet():
     scan, test = analysis.markov_tests(reduced, len(sets), n_resamples, seed)
 fig, (top, bottom) = plt.subplots(2, figsize=(5.6, 5.8))
 plots.plot_implied_timescales(scan, ax=top)
-top.yaxis.set_major_locator(LogLocator(subs=(1, 3)))
 top.axvline(reduced.model.lag_time, color=style.BLACK, linestyle=":")
 plots.plot_chapman_kolmogorov(test, ax=bottom)
 book.figure(

@@ -215,14 +215,21 @@ for e in examples:
     errors = predictions[e.name] - curves[e.name](e.embedding.times)
     worst = np.abs(errors).argmax()
     tail = cd.tail_time(passages[e.name])
-    T1 = reduced[e.name].model.timescales(1)[0]
-    place = "within" if tail.low <= T1 <= tail.high else "outside"
+    T1 = cd.bootstrap(
+        reduced[e.name].labels,
+        lambda model: model.timescales(1),
+        lag=lag,
+        interval=e.interval,
+        reversible=False,
+        **resampling,
+    )
+    overlap = "overlap" if T1.low <= tail.high and tail.low <= T1.high else "are apart"
     book.say(f"""
         **{e.title.capitalize()}.** The curves are furthest apart at time
         {e.embedding.times[worst]:g}, where the model expects too
         {"few" if errors[worst] > 0 else "many"} collapses, by {abs(errors[worst]):.2f} of all runs.
         The observed tail decays with the time constant {tail}. The model's $T_1$ should match it,
-        and is {book.number(T1)}, {place} that interval.
+        and is {T1}. The two intervals {overlap}.
     """)
 
 # %% [markdown]

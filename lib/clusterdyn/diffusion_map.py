@@ -85,7 +85,7 @@ class DiffusionMap(TransformerMixin, BaseEstimator, auto_wrap_output_keys=None):
         checks.fits_in_memory(f"training on {n:,} profiles", 40.0 * n * n, "fit on a subset")
         distances = self._distances(training, length)
         epsilon = kernel_sums(distances).epsilon if self.epsilon == "auto" else float(self.epsilon)
-        kernel = _kernel(distances**2 / epsilon)
+        kernel = _kernel(distances**2, epsilon)
         self.n_graph_components_ = connected_components(kernel > _NO_LINK, directed=False)[0]
         if self.n_graph_components_ > 1:
             checks.warn(
@@ -195,7 +195,9 @@ def extend(
         nearest = distances.min(axis=1, keepdims=True)
         # A common factor cancels in the normalisation. Taking it out prevents 0 / 0 far away.
         with np.errstate(over="ignore"):
-            kernel = _kernel((distances - nearest) * (distances + nearest) / extension.epsilon)
+            distances -= nearest
+            distances *= distances + 2 * nearest
+            kernel = _kernel(distances, extension.epsilon)
         # einsum stays on one core and sums in one order, which BLAS does not promise.
         sums = np.einsum("ij,kj->ik", kernel, extension.weighted_vectors)
         result[present[rows]] = np.hstack([sums[:, :-1] / sums[:, -1:], nearest])
@@ -203,9 +205,10 @@ def extend(
     return result
 
 
-def _kernel(exponents: NDArray[np.float64]) -> NDArray[np.float64]:
-    """exp(-exponents), kept above the denormal numbers, which slow every later step."""
-    return np.exp(-np.minimum(exponents, 200))
+def _kernel(squares: NDArray[np.float64], epsilon: float) -> NDArray[np.float64]:
+    """exp(-squares / ε) in place, kept above the denormal numbers, which slow every later step."""
+    squares /= -epsilon
+    return np.exp(np.maximum(squares, -200, out=squares), out=squares)
 
 
 def _leading_eigenpairs(kernel: NDArray[np.float64], count: int) -> tuple[Any, Any]:

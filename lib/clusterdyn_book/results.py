@@ -79,6 +79,44 @@ def side_by_side(models: Models, draw: Callable[[cd.ReducedModel, Axes], object]
     return fig
 
 
+def show_transitions(models: Models, panels: str) -> None:
+    figure(
+        side_by_side(models, lambda reduced, ax: plots.plot_transitions(reduced, ax=ax)),
+        f"""Each cell's probability to stay for one lag, and an arrow to the mean place where its
+        jumps land (the paper's Figs. {panels}). Dots are a sample of the frames.""",
+        alt="Two maps of cells on a bent embedding, with arrows that run along it.",
+    )
+
+
+def show_sets(
+    models: Models, sets_of: Callable[[cd.ReducedModel], Mapping[str, Any]], caption: str
+) -> None:
+    figure(
+        side_by_side(models, lambda reduced, ax: plots.plot_sets(reduced, sets_of(reduced), ax=ax)),
+        caption,
+        alt="The same two maps, with the cells coloured by the set that they belong to.",
+    )
+
+
+def show_metastable_sets(models: Models, panels: str) -> None:
+    caption = f"The two metastable sets that PCCA+ finds (the paper's Figs. {panels})."
+    show_sets(models, metastable_sets, caption)
+
+
+def show_passage(models: Models, panels: str) -> None:
+    """The sets A and B, and the reactive paths between them."""
+    require_sets(models)
+    caption = f"The sets $A$ and $B$ (the paper's Figs. {panels}). White cells are in neither."
+    show_sets(models, lambda reduced: {"$A$": reduced.A, "$B$": reduced.B}, caption)
+    figure(
+        side_by_side(models, draw_committor),
+        """The probability to reach $B$ before $A$, and up to three dominant pathways. A thicker
+        arrow carries more of the reactive flux.""",
+        alt="The same two maps shaded by the committor, with arrows from A to B.",
+    )
+    describe_pathways(models)
+
+
 def show_spectra(models: Models) -> None:
     """The leading eigenvalues of both models, and what their gap says."""
     ax = plt.subplots(figsize=(5.2, 3))[1]

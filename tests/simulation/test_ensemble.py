@@ -56,7 +56,7 @@ def test_starts(simulate):
 
 @pytest.mark.parametrize("system", [cd.examples.MULTICHROMATIC, cd.examples.MORSE])
 def test_an_unstable_step_is_refused_with_one_that_works(simulate, system):
-    with pytest.raises(ValueError, match="dt=1 is unstable") as refusal:
+    with pytest.raises(ValueError, match="dt=1 can be unstable") as refusal:
         simulate(system, dt=1)
     dt = float(re.search(r"largest stable dt is (\S+)", str(refusal.value))[1])
     assert np.isfinite(simulate(system, 1, 20 * dt, 20 * dt, dt=dt)).all()

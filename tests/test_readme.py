@@ -1,0 +1,19 @@
+import re
+from pathlib import Path
+
+import numpy as np
+
+README = (Path(__file__).parents[1] / "README.md").read_text(encoding="utf-8")
+
+
+def test_the_example_runs_and_finds_the_papers_timescale(tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+    names = {}
+    exec(re.search(r"```python\n(.*?)```", README, re.DOTALL)[1], names)
+    np.testing.assert_allclose(names["reduced"].model.timescales(1), 21.38, rtol=0.25)
+
+
+def test_links_lead_to_files():
+    targets = re.findall(r"\]\(([^)#]+)", README)
+    assert targets
+    assert [t for t in targets if not (Path(__file__).parents[1] / t).exists()] == []
