@@ -233,7 +233,8 @@ book.note(
 #
 # - Simulating and embedding take nearly all the time; estimating the chain costs almost nothing.
 # - The Nyström extension makes the embedding linear in the data.
-# - The large gains come from the structure of the problem, and change no answer.
+# - The distances are fast by their structure, and exact. Most of the solver's gain needs float32
+#   and cheap noise, which keep the statistics but give other paths than the float64 option.
 #
 # ## Exercise
 #

@@ -11,9 +11,10 @@
 #
 # **Which of the paper's findings survive an independent implementation?**
 #
-# This chapter answers Section 6 of the paper {cite:p}`paper`. We wrote our code from its text
-# alone, without the authors' programs. So where it leaves a choice open, ours may differ from
-# theirs, and a different number need not mean that either is wrong.
+# This chapter answers Section 6 of the paper {cite:p}`paper`. Its authors publish
+# [their code](https://doi.org/10.5281/zenodo.17710015), and draw their cells and sets in figures.
+# We used neither, and worked from the text. Where that leaves a choice open, ours may differ from
+# theirs, so a different number need not mean that either is wrong.
 
 # %% tags=["parameters"]
 profile = "quick"  # quick, paper or tiny
@@ -81,8 +82,9 @@ book.table(
 )
 
 # %% [markdown]
-# We confirm all three. The third holds with hindsight; how useful it is as a warning is
-# [measured separately](early_warning.ipynb).
+# We confirm the second finding, and the other two with reservations. A few states do tell the kinds
+# of profile apart, but their jumps need not be Markovian. And the boundary does come before the
+# collapse, but trajectories can cross back. More on both below.
 #
 # ## The numbers
 
@@ -137,13 +139,19 @@ book.say(f"""
 #   [we do](validation.ipynb), the multichromatic chain turns out not to be Markovian at the paper's
 #   lag. Its $T_1$ is reproducible, but longer than the system's own decay time. A
 #   [finer model](prediction.ipynb) closes most of that gap.
+# - **The point of no return.** The paper reads the boundary between its metastable sets as one,
+#   while noting that it can be crossed several times. We [count](early_warning.ipynb) how often it
+#   is.
+# - **Dimension.** The paper finds a smooth curve for the first example and a surface for the
+#   second. [Our curve frays](embedding.ipynb#are-two-coordinates-enough) during the collapse, and
+#   the kernel sum gives less than two dimensions for Morse.
 # - **K-means groups.** Whether three groups match three, two and one Morse clusters depends on the
 #   sample; see [our result](embedding.ipynb#groups-without-counting).
 #
 # ## Choices that the paper leaves open
 #
-# - **Stencil and time stepping.** Euler–Maruyama, a three-point Laplacian, and a centred difference
-#   of the flux.
+# - **Stencil and time stepping,** for which the paper refers to earlier work. Euler–Maruyama, a
+#   three-point Laplacian, and a centred difference of the flux.
 # - **Negative concentrations.** Kept and reported; only the noise's square root sees them clipped.
 # - **Force at zero and across the ring.** $U'(0) = 0$; separations are taken the short way round,
 #   with no force at exactly $L/2$.
@@ -165,15 +173,16 @@ book.say(f"""
 # - **Pairs.** Every pair of frames one lag apart, overlapping or not.
 # - **Transient states.** All kept in the model.
 #
-# We did not search over seeds, partitions or thresholds for the published values. Other reasonable
-# choices do move $T_1$, in the multichromatic example by far more than its error bar;
-# [How many digits?](uncertainty.ipynb) measures that.
+# Ten is a round number, not a fitted one. But it matters: in the multichromatic example, fewer or
+# more cells move $T_1$ by far more than its error bar, and so does a narrower kernel
+# ([How many digits?](uncertainty.ipynb)). Read our agreement with the paper as consistency.
 #
 # ## What we learnt
 #
-# The paper's picture of clustering holds up, and its relaxation times can be reproduced from its
-# text. Its passage times depend on details that deserve to be stated with them. And a chain that is
-# easy to read is not thereby a chain that predicts; the next part of the book takes that up.
+# The paper's picture of clustering holds up, and with a partition of ten cells we come close to its
+# relaxation times. Its passage times depend on details that deserve to be stated with them. And a
+# chain that is easy to read is not thereby a chain that predicts; the next part of the book takes
+# that up.
 #
 # ## Exercise
 #

@@ -1,3 +1,11 @@
+# ---
+# jupyter:
+#   kernelspec:
+#     display_name: Python 3
+#     language: python
+#     name: python3
+# ---
+
 # %% [markdown]
 # # Early warning, measured
 #
@@ -194,6 +202,11 @@ for e in examples:
         {rule.false_alarm_rate:.0%} for the rule. After {returned / max(pcca.n_alarms, 1):.0%} of
         the PCCA+ alarms, the profile crosses back before any collapse{ending}.
     """)
+    forecast = scores[e.name]["forecast"]
+    book.say(f"""
+        The forecast gives a median lead time of {forecast.median_lead_time:g}, with
+        {forecast.false_alarm_rate:.0%} false alarms.
+    """)
 
 # %% [markdown]
 # The paper itself notes that a run can cross the boundary several times, and plots the last
@@ -227,7 +240,8 @@ book.table(
 # %% [markdown]
 # One run cannot confirm a probability. A forecast is *calibrated* if, among all the frames where it
 # says 30%, the collapse follows in 30%. We test every fresh frame before the collapse whose horizon
-# fits into its run. Frames after the collapse would be too easy.
+# fits into its run. Frames after the collapse would be too easy. "The paper's set-up" is our model
+# with two coordinates and few cells.
 
 # %%
 calibrations = {}
@@ -309,7 +323,8 @@ book.table(
 #
 # - An early warning is a claim about lead time *and* false alarms. Score both, on fresh data, and
 #   beside the simplest rule that you can think of.
-# - What PCCA+ adds is that it finds the warning sign without being told.
+# - As an alarm, the model is no great gain over a simple rule. What PCCA+ adds is that it finds the
+#   warning sign without being told.
 # - A calibrated probability says more than an alarm, and lets each user choose a threshold.
 #
 # ## Exercise

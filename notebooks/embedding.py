@@ -53,8 +53,9 @@ examples = multichromatic, morse = both(
 # $$
 #
 # The **Wasserstein distance** is the least work, mass times distance, that reshapes one profile
-# into the other. On a line that is the area between their cumulative sums $F$. On a ring, mass may
-# also circulate, which adds a free constant $\alpha$ {cite:p}`rabin2009`:
+# into the other. On a line that is the area between their cumulative masses
+# $F^a_i = h \sum_{j \le i} a_j$. On a ring of $K$ cells we continue them by $F_{i+K} = F_i + 1$.
+# There, mass may also circulate, which adds a free constant $\alpha$ {cite:p}`rabin2009`:
 #
 # $$
 # \delta_W(a, b) = \min_{s, \alpha} \; h \sum_i \big| F^a_i - F^b_{i+s} - \alpha \big| .
@@ -245,10 +246,10 @@ book.figure(
 )
 
 # %% [markdown]
-# The paper reads such plots as one dimension for the multichromatic example and two for Morse. Ours
-# broadly agree, except that the multichromatic curve frays where the collapse takes place. Such
-# thin directions can matter for the dynamics, as [a model that predicts](prediction.ipynb) will
-# show.
+# The paper reads such plots as one dimension for the multichromatic example and two for Morse. In
+# ours, the multichromatic curve frays where the collapse takes place, and the Morse points form
+# thin bands. Such thin directions can matter for the dynamics, as [a model that
+# predicts](prediction.ipynb) will show.
 #
 # ## Groups without counting
 #
@@ -320,7 +321,8 @@ print("library:", dmap.transform(new)[:2].round(4))
 #
 # Last, we cut the plane into states. A **uniform grid** lays square boxes over it, and keeps those
 # that hold data. **Voronoi cells** surround K-means centres, so they are small where frames are
-# plentiful. The paper uses both, to see whether the choice matters.
+# plentiful. The paper uses both, to see whether the choice matters. (These cells and this grid lie
+# in the embedding. Do not confuse them with the 256 cells of the ring.)
 
 # %%
 fig, axes = plt.subplots(2, 2, figsize=(6.8, 5.6), sharex="row", sharey="row")

@@ -206,8 +206,8 @@ book.figure(
 # {cite:p}`cornalba2023dean,wehlitz2025`. Like the paper, we use $K = 256$ cells of width $h$ and a
 # time step of $10^{-3}$.
 #
-# The paper leaves the stencil open. Ours takes an Euler–Maruyama step with centred differences, and
-# fits in a few lines.
+# For its finite differences the paper refers to those two works. Our scheme takes an Euler–Maruyama
+# step with centred differences, and fits in a few lines.
 
 
 # %%

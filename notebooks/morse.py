@@ -74,7 +74,7 @@ voronoi = models["voronoi"]
 voronoi.model
 
 # %% tags=["remove-input"]
-results.show_transitions(models, "6a and 7a")
+results.show_transitions(example, models)
 
 # %% [markdown]
 # An arrow shows a mean, and jumps in opposite directions cancel in it. So we also count them. The
@@ -111,7 +111,7 @@ book.say(f"""
 results.show_spectra(models)
 
 # %% tags=["remove-input"]
-results.show_metastable_sets(models, "6b and 7b")
+results.show_metastable_sets(example, models)
 
 # %% [markdown]
 # To understand the boundary, we take the frames with two clusters, and measure the gap between
@@ -194,10 +194,11 @@ book.table(
 #
 # For the sets $A$ and $B$ we keep the vote of the last chapter, which needs no eigenvector. A state
 # is in $B$ if most of its frames show one cluster, and in $A$ if most show at least three. (For
-# another system than the paper's, "three" becomes the most clusters that a typical trajectory has.)
+# another system than the paper's, "three" becomes the most clusters that a typical trajectory has,
+# or fewer if no state has so many.)
 
 # %% tags=["remove-input"]
-results.show_passage(models, "6c and 7c")
+results.show_passage(example, models)
 
 # %% [markdown]
 # A committor near 1 does not mean that the end is near. It only says that a merged pair does not
@@ -213,6 +214,7 @@ results.show_passage(models, "6c and 7c")
 ours = timescale_table(example)
 results.compare_with_paper(example, ours)
 results.show_sensitivity(example)
+results.compare_partitions(ours)
 
 # %% [markdown]
 # ## What we learnt
@@ -240,13 +242,17 @@ capture = x[n_particles * np.abs(potential(x)) / 4 >= sigma**2 / 2].max(initial=
 estimate = (system.length - 2 * capture) ** 2 / (np.pi**2 * 2 * sigma**2 / n_particles)
 
 # %% tags=["solution"]
-book.say(f"""
-    That gives $d = {book.number(capture, 2, tex=True)}$ and a timescale of
-    {book.number(estimate, 2)}, beside
-    $T_1 = {book.number(ours["voronoi"]["T1"].estimate, 2, tex=True)}$ from the Voronoi model. Real
-    pairs are unequal, and the lighter cluster moves faster, so the envelope should err on the long
-    side.
-""")
+if estimate > 0:
+    slowest = ours["voronoi"]["T1"].estimate
+    book.say(f"""
+        That gives $d = {book.number(capture, 2, tex=True)}$ and a timescale of
+        {book.number(estimate, 2)}, beside $T_1 = {book.number(slowest, 2, tex=True)}$ from the
+        Voronoi model. The envelope ignores that real pairs are unequal and trade mass.
+    """)
+else:
+    book.say(
+        "With this range the clusters feel each other everywhere, so they never walk freely."
+    )
 
 # %%
 book.sources(results, cd.reduce, cd.find_clusters, cd.MarkovModel, cd.bootstrap)

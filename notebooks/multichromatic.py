@@ -66,14 +66,14 @@ cd.estimate_markov_model(labels, lag=lag, interval=example.interval)
 
 # %% [markdown]
 # `cd.reduce` does the same in one call, and also finds the sets $A$ and $B$. Like the paper, we do
-# it for a uniform grid and for Voronoi cells. The paper does not say how many cells it used, so we
+# it for a uniform grid and for Voronoi cells. The paper draws its cells but states no number, so we
 # take one round number for both examples and both partitions.
 
 # %%
 models = {partition: example.reduce(partition) for partition in ("grid", "voronoi")}
 
 # %% tags=["remove-input"]
-results.show_transitions(models, "4a and 5a")
+results.show_transitions(example, models)
 path = models["voronoi"].labels
 between = (example.embedding.n_clusters[:, :-1] > 1) & (np.diff(path) != 0)
 if between.any():
@@ -94,7 +94,7 @@ if between.any():
 results.show_spectra(models)
 
 # %% tags=["remove-input"]
-results.show_metastable_sets(models, "4b and 5b")
+results.show_metastable_sets(example, models)
 
 # %% [markdown]
 # One might expect the boundary to run between "four clusters" and "one cluster". To see where it
@@ -139,10 +139,11 @@ results.show_split_trajectory(example, voronoi)
 # A passage time needs a start $A$ and a target $B$. The paper shows its sets as pictures; we need a
 # rule. We count the clusters in every frame and let the frames of each state vote. A state is in
 # $B$ if most of them show one cluster, and in $A$ if most show four. (For another system than the
-# paper's, "four" becomes the most clusters that a typical trajectory has.)
+# paper's, "four" becomes the most clusters that a typical trajectory has, or fewer if no state has
+# so many.)
 
 # %% tags=["remove-input"]
-results.show_passage(models, "4c and 5c")
+results.show_passage(example, models)
 
 # %% [markdown]
 # ## The timescales
@@ -154,17 +155,7 @@ results.show_passage(models, "4c and 5c")
 ours = timescale_table(example)
 results.compare_with_paper(example, ours)
 results.show_sensitivity(example)
-
-# %%
-ratios = {
-    name: max(pair := [found[name].estimate for found in ours.values()]) / min(pair)
-    for name in ("mfpt", "visits")
-}
-book.say(rf"""
-    Between the two partitions, the $\pi$-weighted passage time differs by a factor of
-    {book.number(ratios["mfpt"])}, and the visit-weighted one by a factor of
-    {book.number(ratios["visits"])}.
-""")
+results.compare_partitions(ours)
 
 # %% [markdown]
 # The intervals cover sampling error only. When trajectories never return to $A$, its stationary

@@ -1,3 +1,11 @@
+# ---
+# jupyter:
+#   kernelspec:
+#     display_name: Python 3
+#     language: python
+#     name: python3
+# ---
+
 # %% [markdown]
 # # Which passage time?
 #
@@ -174,19 +182,22 @@ for e in examples:
     # A tolerance looser than the paper's would widen the range without being a fair comparison.
     fair = rows[rows.choice != "stopping"]
     low, high = fair[list(QUANTITIES)].min(), fair[list(QUANTITIES)].max()
-    inside = sum(
-        low[name] <= TABLES[e.name][p][name] <= high[name]
-        for name in ("mfpt", "tpt")
-        for p in PARTITIONS
+    inside, by_cells = (
+        sum(
+            part[name].min() <= TABLES[e.name][p][name] <= part[name].max()
+            for name in ("mfpt", "tpt")
+            for p in PARTITIONS
+        )
+        for part in (fair, rows[rows.choice == "cells"])
     )
     cells = rows[rows.choice == "cells"][["mfpt", "visits"]]
     factor = cells.max() / cells.min()
     book.say(rf"""
         **{e.title.capitalize()}.** Over cells and sets, at the paper's stopping rule, the
         $\pi$-weighted passage time runs from {book.number(low.mfpt)} to {book.number(high.mfpt)},
-        and the transition time from {book.number(low.tpt)} to {book.number(high.tpt)}. These ranges
-        contain {"all" if inside == 4 else inside} of the paper's four values.
-        The cells alone change the passage time by a
+        and the transition time from {book.number(low.tpt)} to {book.number(high.tpt)}. These wide
+        ranges contain {inside} of the paper's 4 values; those of the cells alone contain
+        {by_cells}. The cells alone change the passage time by a
         factor of {factor.mfpt:.1f} with $\pi$, and of {factor.visits:.1f} with visits.
     """)
 
@@ -242,7 +253,7 @@ book.say(rf"""
 # now depending on time:
 #
 # $$
-# f_{kl}(t) = p_t(k) \; q^-_t(k) \; P_{kl} \; q^+_{t+\tau}(l).
+# f_{kl}(t) = p_t(k) \; q^-_t(k) \; P_{kl} \; q^+_{t+\tau}(l) \,/\, \tau.
 # $$
 #
 # As the paper notes, this gives no new formula for the mean first passage time. It does give

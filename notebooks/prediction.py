@@ -1,3 +1,11 @@
+# ---
+# jupyter:
+#   kernelspec:
+#     display_name: Python 3
+#     language: python
+#     name: python3
+# ---
+
 # %% [markdown]
 # # A model that predicts
 #
@@ -128,8 +136,8 @@ if not all(s.reduced.B for s in selections.values()):
 #
 # The score rewards forecasts from single frames. The test is different, and harder: from the first
 # few frames alone, predict the whole curve of collapses in a new ensemble. We put the paper's
-# set-up beside it, with two coordinates and a lag of one frame. The paper does not give its number
-# of cells; we use ten Voronoi cells, as in the earlier chapters.
+# set-up beside it, with two coordinates and a lag of one frame. The paper states no number of
+# cells; we use ten Voronoi cells, as in the earlier chapters.
 
 # %%
 models, passages, observed, predicted, gaps = {}, {}, {}, {}, {}
@@ -189,8 +197,23 @@ def gaps_by_chance(e, n_deals=400):
 
 noise = {e.name: np.percentile(gaps_by_chance(e), [50, 95]) for e in examples}
 tails = {e.name: cd.tail_time(passages[e.name]) for e in examples}
+
+
+def relaxation_time(e, r):
+    draws = {"n_resamples": min(sizes.resamples, 40), "seed": seed}
+    with book.quiet("last frames"):
+        return cd.bootstrap(
+            r.labels,
+            lambda model: model.timescales(1),
+            lag=r.lag,
+            interval=e.interval,
+            reversible=False,
+            **draws,
+        )
+
+
 T1 = {
-    e.name: {name: r.model.timescales(1)[0] for name, r in models[e.name].items()}
+    e.name: {name: relaxation_time(e, r) for name, r in models[e.name].items()}
     for e in examples
 }
 
@@ -209,15 +232,15 @@ book.table(
         **{
             e.title: [
                 *(f"{gap:.3f}" for gap in (*gaps[e.name].values(), *noise[e.name])),
-                *map(book.number, T1[e.name].values()),
+                *map(str, T1[e.name].values()),
                 str(tails[e.name]),
             ]
             for e in examples
         },
     },
     f"""Models trained on {multichromatic.n_trajectories:,} multichromatic and
-    {morse.n_trajectories:,} Morse trajectories, against fresh ones. The tail time, with its 95%
-    interval, is an exponential fit to the runs that outlast the median observed collapse.""",
+    {morse.n_trajectories:,} Morse trajectories, against fresh ones. Brackets hold 95% intervals.
+    The tail time is an exponential fit to the runs that outlast the median observed collapse.""",
     markdown=True,
 )
 
@@ -232,7 +255,7 @@ for e in examples:
         line += " leave such a gap at this size"
     verdicts.append(line + ".")
 off = {
-    name: t / tails["multichromatic"].estimate - 1
+    name: t.estimate / tails["multichromatic"].estimate - 1
     for name, t in T1["multichromatic"].items()
 }
 verdicts.append(

@@ -1,3 +1,11 @@
+# ---
+# jupyter:
+#   kernelspec:
+#     display_name: Python 3
+#     language: python
+#     name: python3
+# ---
+
 # %% [markdown]
 # # The SPDE against the particles
 #
@@ -32,7 +40,7 @@ sizes = book.begin(seed=book.integer(0), scheduler=book.optional(book.text))
 # %% [markdown]
 # ## Matching the starts
 #
-# "Uniform" can mean two things. The paper starts the SPDE from an exactly *flat* profile, which
+# "Uniform" can mean two things. We read the paper's start as an exactly *flat* profile, which
 # corresponds to evenly spaced particles. Particles that are *sampled* independently from the
 # uniform distribution already carry fluctuations, and correspond to an SPDE started from their
 # histogram. A fair comparison gives both simulators the same kind of start.

@@ -76,8 +76,8 @@ print(f"slowest relaxation time: {model.timescales(1)[0]:.1f}")
 print(f"mean time from four clusters to one: {model.mfpt(A, B, weights='visits'):.1f}")
 
 # %% [markdown]
-# `cd.reduce` does all of that in one call. Its result adds error bars, and tests itself against the
-# data.
+# `cd.reduce` does all of that in one call. It picks ε and the training frames itself, so its
+# numbers differ a little. Its result adds error bars, and tests itself against the data.
 
 # %%
 cd.reduce(runs, metric="l2")

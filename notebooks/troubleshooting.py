@@ -1,3 +1,11 @@
+# ---
+# jupyter:
+#   kernelspec:
+#     display_name: Python 3
+#     language: python
+#     name: python3
+# ---
+
 # %% [markdown]
 # # When it goes wrong
 #
@@ -116,8 +124,9 @@ book.figure(
 )
 
 # %% [markdown]
-# **What to do.** Use `epsilon="auto"`, or stay to the right of the grey range. If new profiles are
-# reported as "far from all training data", train on more frames, and on frames like them.
+# **What to do.** Use `epsilon="auto"`, or a larger value, and check that $T_1$ holds at twice that
+# ε. If new profiles are reported as "far from all training data", train on more frames, and on
+# frames like them.
 #
 # (lag-too-short)=
 # ## The lag is too short

@@ -1,3 +1,11 @@
+# ---
+# jupyter:
+#   kernelspec:
+#     display_name: Python 3
+#     language: python
+#     name: python3
+# ---
+
 # %% [markdown]
 # # How many digits?
 #
@@ -115,7 +123,7 @@ book.say(f"""
     multichromatic example and ±{book.percent(widths[1], 1)} in the Morse example. Our intervals
     contain {inside["T1"]} of the paper's 4 relaxation times, and {inside["mfpt"] + inside["tpt"]}
     of its 8 passage and transition times. A miss is no contradiction. The published values have
-    sampling error too, and the paper's cells and sets, which it does not list, are not ours.
+    sampling error too, and the paper's cells and sets are not ours.
 """)
 
 # %% [markdown]

@@ -1,3 +1,11 @@
+# ---
+# jupyter:
+#   kernelspec:
+#     display_name: Python 3
+#     language: python
+#     name: python3
+# ---
+
 # %% [markdown]
 # # Testing the model
 #
@@ -83,16 +91,17 @@ book.figure(
 )
 for e in examples:
     found = implied[e.name]
-    (first, second), (last, second_last) = found.timescales[[0, -1]]
+    resolved = np.flatnonzero(found.timescales[:, 0] > found.lag_times).max(initial=0)
+    first, last = found.timescales[[0, resolved], 0]
     if found.low[0, 0] <= last <= found.high[0, 0]:
         verdict = "The change stays within the error bar of the first value."
     else:
         verdict = "The change exceeds the error bar of the first value, which is a sign of memory."
     book.say(f"""
         **{e.title.capitalize()}.** $T_1$ is {book.number(first)} at lag time
-        {found.lag_times[0]:g}, and {book.number(last)} at lag time {found.lag_times[-1]:g}.
-        {verdict} The faster $T_2$ goes from {book.number(second, 2)} to
-        {book.number(second_last, 2)}.
+        {found.lag_times[0]:g}, and {book.number(last)} at lag time {found.lag_times[resolved]:g},
+        the longest that resolves it.
+        {verdict}
     """)
 
 # %% [markdown]

@@ -151,7 +151,7 @@ def test_training_data_travel_once_per_worker_and_chunks_start_no_threads(client
 
     dmap = cd.DiffusionMap(length=1.0).fit(PROFILES[:200])
     monkeypatch.setattr(Workers, "run", run)
-    dmap.transform(np.tile(PROFILES[:200], (100, 1)), client=client)
+    dmap.transform(np.tile(PROFILES[:200], (25, 1)), client=client)
     assert len(seen) == 20
     assert len(set(seen)) == len({pid for pid, _ in seen})
     assert Workers(client=client).count == 2

@@ -14,6 +14,6 @@ def test_the_example_runs_and_finds_the_papers_timescale(tmp_path, monkeypatch):
 
 
 def test_links_lead_to_files():
-    targets = re.findall(r"\]\(([^)#]+)", README)
+    targets = re.findall(r"\]\((?!https:)([^)#]+)", README)
     assert targets
     assert [t for t in targets if not (Path(__file__).parents[1] / t).exists()] == []

@@ -42,7 +42,8 @@ class Experiment:
     def follows_paper(self) -> bool:
         """Whether every setting that the paper states, other than the ensemble's size, is kept."""
         stated = ("system", "duration", "interval", "metric", "epsilon", "n_cells", "dt", "lag")
-        return all(getattr(self, name) == getattr(_PAPER[self.name], name) for name in stated)
+        kept = all(getattr(self, name) == getattr(_PAPER[self.name], name) for name in stated)
+        return kept and self.n_trajectories >= self.n_training
 
     def simulate(self, n_trajectories: int, seed: int | None = None) -> xr.DataArray:
         """The first trajectories of the ensemble, read lazily from the cache."""

@@ -55,8 +55,12 @@ def introduce(experiment: Experiment) -> None:
             counts = cd.count_clusters(experiment.training)
     except cd.BlowUpError as error:
         stop(f"The simulation failed: {escape(error)}.")
-    if counts.max() < 1:
+    if counts.max() < 1 and counts.min() >= 0:
         stop(f"No clusters formed in the first {len(counts)} trajectories. Try a smaller σ.")
+    try:
+        _ = experiment.embedding
+    except ValueError as error:  # a later blow-up, or profiles too negative to be densities
+        stop(f"These settings give no usable ensemble: {escape(error)}.")
     say(f"""
         This run has {number(experiment.n_trajectories)} trajectories of
         {number(system.n_particles)} particles at σ = {system.sigma:g}, each from the flat profile
@@ -79,11 +83,18 @@ def side_by_side(models: Models, draw: Callable[[cd.ReducedModel, Axes], object]
     return fig
 
 
-def show_transitions(models: Models, panels: str) -> None:
+def _compare(experiment: Experiment, letter: str) -> str:
+    """Which of the paper's panels to compare with, if this run is comparable at all."""
+    grid = {"multichromatic": 4, "morse": 6}[experiment.name]
+    panels = f" (the paper's Figs. {grid}{letter} and {grid + 1}{letter})"
+    return panels if experiment.follows_paper else ""
+
+
+def show_transitions(experiment: Experiment, models: Models) -> None:
     figure(
         side_by_side(models, lambda reduced, ax: plots.plot_transitions(reduced, ax=ax)),
         f"""Each cell's probability to stay for one lag, and an arrow to the mean place where its
-        jumps land (the paper's Figs. {panels}). Dots are a sample of the frames.""",
+        jumps land{_compare(experiment, "a")}. Dots are a sample of the frames.""",
         alt="Two maps of cells on a bent embedding, with arrows that run along it.",
     )
 
@@ -98,20 +109,26 @@ def show_sets(
     )
 
 
-def show_metastable_sets(models: Models, panels: str) -> None:
-    caption = f"The two metastable sets that PCCA+ finds (the paper's Figs. {panels})."
+def show_metastable_sets(experiment: Experiment, models: Models) -> None:
+    caption = f"""The two metastable sets that PCCA+ finds{_compare(experiment, "b")}. $M_2$ is the
+        one in which the chain spends most time in the long run."""
     show_sets(models, metastable_sets, caption)
 
 
-def show_passage(models: Models, panels: str) -> None:
+def show_passage(experiment: Experiment, models: Models) -> None:
     """The sets A and B, and the reactive paths between them."""
     require_sets(models)
-    caption = f"The sets $A$ and $B$ (the paper's Figs. {panels}). White cells are in neither."
+    reduced = models["voronoi"]
+    counts = reduced.embedding.n_clusters
+    fewest = min(int(np.median(counts[reduced.labels == state])) for state in reduced.A)
+    caption = f"""The sets $A$ and $B${_compare(experiment, "c")}. White cells are in neither. The
+        Voronoi states of $A$ typically have {fewest} clusters or more."""
     show_sets(models, lambda reduced: {"$A$": reduced.A, "$B$": reduced.B}, caption)
     figure(
         side_by_side(models, draw_committor),
         """The probability to reach $B$ before $A$, and up to three dominant pathways. A thicker
-        arrow carries more of the reactive flux.""",
+        arrow carries more of the reactive flux. That flux is weighted by the stationary
+        distribution, so a pathway can start in a rarely visited cell at the edge of $A$.""",
         alt="The same two maps shaded by the committor, with arrows from A to B.",
     )
     describe_pathways(models)
@@ -214,12 +231,22 @@ def compare_with_paper(
         f"Both agree with it to within {percent(AGREEMENT)}."
         if all(abs(offset) <= AGREEMENT for offset in offsets.values())
         else "Set that against our interval, and against the effect of the number of states in the "
-        "next table: the paper does not give its own."
+        "next table."
     )
     say(
         f"Our $T_1$ lies {grid} the paper's on the grid, and {voronoi} it on the Voronoi cells. "
         f"{verdict}"
     )
+
+
+def compare_partitions(ours: Mapping[str, Mapping[str, cd.Interval]]) -> None:
+    """Say how much the partition matters to the two kinds of passage time."""
+    pairs = ([found[name].estimate for found in ours.values()] for name in ("mfpt", "visits"))
+    stationary, visits = (number(max(pair) / min(pair)) for pair in pairs)
+    say(rf"""
+        Between the two partitions, the $\pi$-weighted passage time differs by a factor of
+        {stationary}, and the visit-weighted one by a factor of {visits}.
+    """)
 
 
 def show_sensitivity(experiment: Experiment) -> None:
@@ -248,11 +275,12 @@ def show_split_trajectory(experiment: Experiment, reduced: cd.ReducedModel) -> N
     collapse = times[collapsed[suitable].argmax(axis=1)]
     ax = plots.plot_space_time(experiment.runs[suitable[0]])
     ax.axvline(crossing[0] - experiment.interval / 2, color=style.VERMILION, linewidth=2)
+    compare = " (compare the paper's Fig. 8)" if experiment.follows_paper else ""
     ax.set_title("$M_1$ before the line, $M_2$ after it")
     figure(
         ax,
-        f"""The first trajectory that ends in one cluster, split by the Voronoi model (compare the
-        paper's Fig. 8). It enters $M_2$ for the last time at $t = {crossing[0]:g}$, and first shows
+        f"""The first trajectory that ends in one cluster, split by the Voronoi model{compare}.
+        It enters $M_2$ for the last time at $t = {crossing[0]:g}$, and first shows
         one cluster at $t = {collapse[0]:g}$.""",
         alt="A space-time plot in which several bands become one, cut by a vertical line.",
     )

@@ -126,9 +126,10 @@ def test_a_wrong_option_is_named(text, message):
         own_files.check_options(own_files.reader_options("options", text), "profiles")
 
 
-def test_a_colour_bar_puts_no_larger_value_at_its_top():
+def test_a_colour_bar_marks_that_larger_values_saturate():
     ax = plot_space_time(labelled([[-0.01, 1.2], [0.5, 0.7]])[0])
     mesh = ax.collections[0]
-    assert mesh.norm(1.5) > mesh.norm(1.2) == 1
+    assert mesh.norm(1.5) > mesh.norm(1.2) > 1 > mesh.norm(0.7)
+    assert mesh.colorbar.extend == "max"
     np.testing.assert_array_equal(mesh.to_rgba(-0.01), mesh.to_rgba(0.0))
     plt.close(ax.figure)

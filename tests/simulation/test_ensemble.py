@@ -88,3 +88,14 @@ def test_an_unstable_step_is_refused_with_one_that_works(simulate, system):
 def test_refusals(simulate, options, error, message):
     with pytest.raises(error, match=message):
         simulate(**{"system": SYSTEM, **SHORT, **options})
+
+
+@pytest.mark.parametrize(("interval", "dt"), [(1, 0.00137), (0.3, 0.0007), (1e-4, 1e-3)])
+def test_a_step_that_does_not_divide_the_interval_is_refused_with_one_that_does(
+    simulate, interval, dt
+):
+    with pytest.raises(ValueError, match="whole multiple") as refusal:
+        simulate(cd.examples.MORSE, 1, interval, interval, dt=dt)
+    better = float(str(refusal.value).rpartition("dt=")[2])
+    assert better < dt
+    assert simulate(cd.examples.MORSE, 1, interval, interval, dt=better).shape[1] == 2

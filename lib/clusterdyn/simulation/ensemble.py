@@ -168,12 +168,21 @@ def _checked(
         "length": system.length,
         "n_particles": system.n_particles,
         "n_cells": n_cells,
-        "steps_per_frame": checks.multiple("interval", interval, "dt", dt),
+        "steps_per_frame": _steps_per_frame(interval, dt),
         "n_frames": checks.multiple("duration", duration, "interval", interval) + 1,
         "dt": dt,
         "seed": checks.integer("seed", seed, minimum=0),
         "start": _checked_start(start, system.length, n_cells),
     }
+
+
+def _steps_per_frame(interval: float, dt: float) -> int:
+    try:
+        return checks.multiple("interval", interval, "dt", dt)
+    except ValueError as error:
+        decade = 10 ** max(math.floor(math.log10(interval / dt)), 0)
+        n_steps = next(n for k in (1, 2, 4, 5, 8, 10) if (n := k * decade) >= interval / dt)
+        raise ValueError(f"{error}, or dt={interval / n_steps:.12g}") from None
 
 
 def _checked_start(start: str | ArrayLike, length: float, n_cells: int) -> str | NDArray[Any]:
