@@ -72,6 +72,7 @@ def execute(
                 None,
                 parameters=dict(parameters),
                 progress_bar=False,
+                shutdown_kernel="immediate",  # after an error, a polite one takes seconds
                 kernel_manager_class=_kernel_manager(Path(scratch), variables),
             )
         except papermill.PapermillExecutionError as failure:

@@ -16,6 +16,11 @@ def escape(text: object) -> str:
     return _PUNCTUATION.sub(r"\\\g<0>", printable.strip())
 
 
+def unescape(markdown: str) -> str:
+    """Undo :func:`escape`, for a terminal."""
+    return re.sub(rf"\\({_PUNCTUATION.pattern})", r"\1", markdown)
+
+
 def number(value: SupportsFloat, digits: int = 3, *, tex: bool = False) -> str:
     """``value`` to ``digits`` significant digits; integers in full.
 

@@ -11,6 +11,7 @@ from myst_parser.parsers.mdit import create_md_parser
 
 import clusterdyn_book as book
 from clusterdyn_book import outputs
+from clusterdyn_book.formatting import unescape
 
 MYST = create_md_parser(
     MdParserConfig(enable_extensions={"dollarmath", "colon_fence", "deflist"}), RendererHTML
@@ -77,3 +78,8 @@ def test_table_allows_maths_on_request(shown):
 def test_tex_in_a_string_that_is_not_raw_is_refused():
     with pytest.raises(ValueError, match=r"tau.*rf"):
         book.say("$\tau$")
+
+
+def test_unescape_undoes_escape():
+    text = r"t=520; a\b *c* $x$ \*"
+    assert unescape(book.escape(text)) == text != book.escape(text)

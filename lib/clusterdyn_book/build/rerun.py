@@ -17,6 +17,7 @@ from clusterdyn_book.build.render import render
 from clusterdyn_book.build.standalone import single_file
 from clusterdyn_book.chapters import chapter_path, check_names, defaults, read_chapter
 from clusterdyn_book.execute import execute, stop_reason
+from clusterdyn_book.formatting import unescape
 from clusterdyn_book.locations import checkout
 from clusterdyn_book.rules import literal
 
@@ -70,7 +71,7 @@ def rerun(chapter: str, settings: str, profile: str, out: Path | None) -> Path:
     for cell in notebook.cells:  # pages have no stderr, so the terminal gets it
         sys.stderr.writelines(o.text for o in cell.get("outputs", []) if o.get("name") == "stderr")
     if reason := stop_reason(notebook):
-        print(f"The chapter ended early: {reason}")
+        print(f"The chapter ended early: {unescape(reason)}")
 
     page, result = f"notebooks/{chapter}", out / f"{chapter}.html"
     with tempfile.TemporaryDirectory() as scratch:
