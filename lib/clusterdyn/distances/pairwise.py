@@ -93,14 +93,12 @@ def pairwise_distances(
     if distances.size == 0:
         return distances
     reference = prepare(columns, metric, length)
-
-    def keep(block: range, values: NDArray[np.float64]) -> None:
-        distances[block.start : block.stop] = values
-
-    blocks = split(len(rows), block_size(reference))
-    jobs = ((block, rows[block.start : block.stop]) for block in blocks)
+    parts = (
+        (block, slice(block.start, block.stop)) for block in split(len(rows), block_size(reference))
+    )
+    jobs = ((block, (rows[part], distances[part])) for block, part in parts)
     workers = Workers(n_threads, progress=progress)
-    workers.run(_measure, reference, jobs, keep, total=len(rows), label="distances")
+    workers.run(_measure, reference, jobs, lambda *_: None, total=len(rows), label="distances")
     if b is None:
         distances = np.minimum(distances, distances.T)
         np.fill_diagonal(distances, 0)
@@ -117,7 +115,8 @@ def _as_matrix(name: str, data: ArrayLike, metric: str, length: float) -> NDArra
     return profiles
 
 
-def _measure(reference: Reference, profiles: NDArray[Any], monitor: Monitor) -> NDArray[Any]:
-    distances = reference.distances_from(profiles)
+def _measure(reference: Reference, job: tuple[NDArray[Any], ...], monitor: Monitor) -> None:
+    """Each thread fills its own rows: first touching so much memory is work worth sharing."""
+    profiles, out = job
+    out[...] = reference.distances_from(profiles)
     monitor.report(len(profiles))
-    return distances

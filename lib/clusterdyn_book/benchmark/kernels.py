@@ -112,9 +112,11 @@ def _particles(system: cd.System, profile: Profiles, duration: float) -> dict[st
 
 
 def _distances(profiles: Profiles, metric: str, length: float, n_rows: int) -> dict[str, Job]:
+    rows = np.resize(profiles[1000:], (n_rows * Workers().count, profiles.shape[1]))
+
     def run(threads: int) -> object:
-        rows = np.resize(profiles[1000:], (n_rows * threads, profiles.shape[1]))
-        return cd.pairwise_distances(rows, profiles[:1000], metric, length, n_threads=threads)
+        a, b = rows[: n_rows * threads], profiles[:1000]
+        return cd.pairwise_distances(a, b, metric, length, n_threads=threads)
 
     return _ours(run, n_rows * 1000)
 
