@@ -114,8 +114,8 @@ results.show_spectra(models)
 results.show_metastable_sets(example, models)
 
 # %% [markdown]
-# To understand the boundary, we take the frames with two clusters, and measure the gap between
-# them and the mass outside the heavier one.
+# To understand the boundary, we take the two-cluster frames of up to 200 trajectories, and measure
+# the gap between them and the mass outside the heavier one.
 
 # %%
 some = slice(0, 200)

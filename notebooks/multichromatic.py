@@ -98,7 +98,8 @@ results.show_metastable_sets(example, models)
 
 # %% [markdown]
 # One might expect the boundary to run between "four clusters" and "one cluster". To see where it
-# does run, we take the frames that have four clusters, and weigh the heaviest cluster in each.
+# does run, we take the four-cluster frames of up to 200 trajectories, and weigh the heaviest
+# cluster in each.
 
 # %%
 voronoi = models["voronoi"]
