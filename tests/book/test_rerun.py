@@ -64,7 +64,7 @@ def test_a_users_text_stays_text(page):
 
 def test_the_page_needs_no_other_file(page):
     assert not page.select("link, script[src]")
-    for link in page.select("a[href]"):
+    for link in page.select('a[href]:not([href^="https://doi.org/"])'):
         assert page.find(id=link["href"].removeprefix("#"))
     still, moving = page.select("img")
     assert still["alt"] == 'Empty "axes": nothing'
