@@ -57,7 +57,8 @@ sphinx:
       use_fullscreen_button: false
     myst_heading_anchors: 3
     napoleon_google_docstring: false
-    napoleon_use_ivar: true
+    napoleon_custom_sections: [[Attributes, params_style]]  # several names may share an entry
+    napoleon_use_param: false
     nb_merge_streams: true
     numfig: false  # "Fig. 3" always means the paper's
     smartquotes_action: q  # dashes in file names and options stay as typed

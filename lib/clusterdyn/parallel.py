@@ -115,10 +115,18 @@ class Workers:
     def _on_dask(
         self, work: Work, shared: Any, monitor: Monitor, running: dict[Any, range]
     ) -> Iterator[Any]:
-        from distributed import wait
+        from distributed import as_completed
+
+        # Unlike distributed.wait, this works for a client that is not the default one.
+        completed = as_completed(loop=self.client.loop)
+
+        def submit(payload: Any) -> Any:
+            future = self.client.submit(_on_worker, work, sent, payload, pure=False)
+            completed.add(future)
+            return future
 
         def first_completed() -> Any:
-            done = wait(list(running), return_when="FIRST_COMPLETED").done
+            done = completed.next_batch()
             monitor.report(sum(len(running[future]) for future in done))
             return done
 
@@ -127,10 +135,7 @@ class Workers:
             warnings.filterwarnings("ignore", "Sending large graph")
             sent = self.client.submit(_identity, shared, pure=False)
         try:
-            yield (
-                lambda payload: self.client.submit(_on_worker, work, sent, payload, pure=False),
-                first_completed,
-            )
+            yield submit, first_completed
         finally:
             self.client.cancel([sent, *running])
 

@@ -26,7 +26,7 @@ class System:
     length : float
         Circumference L. Separations are measured the short way round.
     n_particles : int
-        N.
+        The number N of particles.
     sigma : float
         Noise strength σ.
     """

@@ -1,7 +1,9 @@
+from contextlib import closing
 from dataclasses import replace
 
 import numpy as np
 import pytest
+from distributed import LocalCluster
 
 import clusterdyn as cd
 from clusterdyn_book import cache, load_profile
@@ -49,3 +51,15 @@ def test_only_the_papers_settings_are_compared_with_it():
     other = replace(cd.examples.MORSE, sigma=0.35)
     for change in ({"system": other}, {"lag": 2}, {"epsilon": "auto"}, {"n_cells": 512}):
         assert not experiment("morse", sizes, **change).follows_paper
+
+
+def test_a_chapters_scheduler_address_gives_the_local_result():
+    options = {"host": "127.0.0.1", "dashboard_address": None, "processes": False}
+    with LocalCluster(n_workers=1, protocol="tcp", **options) as cluster:
+        address = cluster.scheduler_address
+        with closing(cache.client(address)):  # never the default client
+            runs = cache.cached(
+                cd.simulate_spde, SYSTEM, n_trajectories=20, scheduler=address, **SMALL
+            )
+        assert cluster.scheduler.n_tasks >= 2
+    np.testing.assert_array_equal(runs, cd.simulate_spde(SYSTEM, 20, **SMALL))
