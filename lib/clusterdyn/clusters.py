@@ -66,7 +66,7 @@ def find_clusters(
     values = as_profiles("profiles", profiles, allow_absent=True)
     n_cells = values.shape[-1]
     rows = values.reshape(-1, n_cells)
-    means = np.where(_is_density(rows), rows.mean(axis=1), np.nan)[:, None]
+    means = np.where(is_density(rows), rows.mean(axis=1), np.nan)[:, None]
     density = gaussian_filter1d(rows / means, smoothing * n_cells, mode="wrap", output=np.float32)
     masses, centres = np.full((2, len(rows), max(1, min(int(1 / least_mass), n_cells))), np.nan)
     find_arcs(density, float(peak), float(least_mass), masses, centres)
@@ -85,10 +85,11 @@ def count_clusters(profiles: ArrayLike, **rule: float) -> NDArray[np.int64]:
     values = as_profiles("profiles", profiles, allow_absent=True)
     masses = find_clusters(values, 1.0, **rule).masses
     counts = np.where(np.nansum(masses, axis=-1) >= 0.5, np.isfinite(masses).sum(axis=-1), 0)
-    return np.where(_is_density(values), counts, UNCOUNTED)
+    return np.where(is_density(values), counts, UNCOUNTED)
 
 
-def _is_density(values: NDArray[np.floating]) -> Any:
+def is_density(values: NDArray[np.floating]) -> Any:
+    """Whether the negative part along the last axis is below half of the mass."""
     return values.sum(axis=-1) > 2 * np.maximum(-values, 0).sum(axis=-1)
 
 

@@ -12,6 +12,7 @@ from matplotlib.ticker import MaxNLocator
 from numpy.typing import ArrayLike
 
 from clusterdyn.bandwidth import KernelSums
+from clusterdyn.clusters import is_density
 from clusterdyn.plots.style import BLACK, BLUE, GREEN, GREY, ORANGE, PURPLE, VERMILION, axes_or_new
 
 _COUNT_STYLES = {
@@ -35,7 +36,7 @@ def plot_space_time(run: xr.DataArray, *, colorbar: bool = True, ax: Axes | None
         raise ValueError(f"run must be one trajectory, such as runs[0]; got dims {run.dims}")
     ax = axes_or_new(ax)
     values = run.transpose("x", "time").values
-    signed = np.nansum(values) <= 2 * np.nansum(np.maximum(-values, 0))  # as count_clusters has it
+    signed = not is_density(values[~np.isnan(values)])
     # The few tallest spikes saturate, or they would leave every other cluster dim.
     norm = None if signed else PowerNorm(0.5, 0, float(np.nanquantile(values, 0.995)) or None)
     mesh = ax.pcolormesh(run["time"], run["x"], values, norm=norm, rasterized=True)
