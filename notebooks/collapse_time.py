@@ -16,12 +16,12 @@
 # [next chapter](noise_study.ipynb) can run it many times. Copy the pair for a study of your own.
 
 # %% tags=["parameters"]
-profile = "quick"  # sets the number of trajectories: quick, paper or tiny
+profile = "quick"  # quick, paper or tiny
 sigma = 0.4  # noise strength σ
 n_particles = 1000  # N
 duration = 200  # the length of each run; a frame is kept at every unit of time
-seed = 0  # for the simulations
-scheduler = None  # address of a Dask scheduler, or None for this machine's cores
+seed = 0  # for every random choice
+scheduler = None  # address of a Dask scheduler, if any
 
 # %%
 from dataclasses import replace
@@ -34,11 +34,7 @@ from clusterdyn import plots
 from clusterdyn_book.cache import cached
 
 sizes = book.begin(
-    sigma=book.positive,
-    n_particles=book.integer(2),
-    duration=book.integer(2),
-    seed=book.integer(0),
-    scheduler=book.optional(book.text),
+    sigma=book.positive, n_particles=book.integer(2), duration=book.integer(2)
 )
 
 # %% [markdown]
@@ -61,15 +57,8 @@ if system.expected_clusters() == 0:
     """)
 
 # %%
-runs = cached(
-    cd.simulate_spde,
-    system,
-    n_trajectories=sizes.collapse_trajectories,
-    duration=duration,
-    dt=dt,
-    seed=seed,
-    scheduler=scheduler,
-)
+size = {"n_trajectories": sizes.collapse_trajectories, "duration": duration, "dt": dt}
+runs = cached(cd.simulate_spde, system, seed=seed, scheduler=scheduler, **size)
 n_clusters = cd.count_clusters(runs)
 passages = cd.first_passage_times(n_clusters == 1, interval=1)
 curve = cd.kaplan_meier(passages)
@@ -78,10 +67,9 @@ passages
 # %% [markdown]
 # ## Why the median?
 #
-# A run that ends with several clusters is censored, and then the mean collapse time is unknown. The
-# median is known as soon as half of the runs have collapsed. Its 95% interval runs from where the
-# lower edge of the [Kaplan–Meier band](validation.ipynb) falls to one half to where the upper edge
-# does.
+# If some runs end with several clusters, the mean collapse time is unknown. The median is known as
+# soon as half have collapsed. Its 95% interval lies between the times at which the edges of the
+# [Kaplan–Meier band](validation.ipynb) fall to one half.
 
 
 # %%
@@ -96,7 +84,6 @@ most_clusters = int(np.median(n_clusters.max(axis=1)))
 # %%
 ax = plots.plot_survival(curve)
 ax.axhline(0.5, color=plots.style.GREY, ls=":")
-ax.get_legend().remove()
 book.figure(
     ax,
     f"""The fraction of {len(runs)} runs that have not yet collapsed at σ = {sigma:g}, with its 95%
@@ -118,8 +105,8 @@ else:
 # %% [markdown]
 # ## What we learnt
 #
-# A collapse time needs only a cluster count and a survival curve. Where runs are censored, report
-# the median. `book.record` stores it in the executed notebook, where another program can read it.
+# Where runs are censored, report the median. `book.record` stores it in the executed notebook,
+# where another program can read it.
 
 # %% tags=["show-input"]
 book.record(median=median, low=low, high=high, most_clusters=most_clusters)
@@ -136,13 +123,9 @@ if curve.survival[-1] > 0.25:
     book.say("Fewer than three quarters of these runs collapse, so we cannot tell.")
 else:
     lower, upper = (curve.times[curve.survival <= left][0] for left in (0.75, 0.25))
-    if upper < 3 * lower:
-        verdict = """That is far more regular. The clusters must first form and then trade mass, so
-        the collapse is a process of several stages."""
-    else:
-        verdict = "That is not far from an exponential time."
     book.say(f"""
-        The quartiles are {lower:g} and {upper:g}, a ratio of {upper / lower:.1f}. {verdict}
+        The ratio is {upper / lower:.1f}. A much smaller one than 4.8 points to a process of several
+        stages: the clusters must first form, and then trade mass.
     """)
 
 # %%

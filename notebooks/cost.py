@@ -11,12 +11,9 @@
 #
 # **How long does the method take, and how does that grow with the grid and the data?**
 #
-# Appendix A.4 of the paper {cite:p}`paper` counts operations. This chapter measures them, and
-# explains how the paper's experiments come down to minutes.
-#
-# Timings need an idle machine, which a book in mid-build is not. So this page alone shows a
-# recorded run. `make bench` and `make bench-scale` repeat it on your machine, and tell you how to
-# get this page with your own figures.
+# Appendix A.4 of the paper {cite:p}`paper` counts operations; this chapter times them. Timings need
+# an idle machine, so this page alone shows a recorded run. `make bench` and `make bench-scale`
+# repeat it on your machine, and tell you how to get this page with your own figures.
 
 # %% tags=["parameters"]
 profile = "quick"  # has no effect on this chapter
@@ -39,7 +36,7 @@ book.begin(measurements=book.optional(book.text))
 record = json.loads(Path(measurements or NOTEBOOKS / "benchmark.json").read_text())
 
 # %% [markdown]
-# ## The size of the job
+# ## The kernels
 #
 # Each of the paper's experiments has 1,000 trajectories on 256 cells. Every cell is updated in
 # every time step, and every saved frame is compared with every training frame.
@@ -48,12 +45,6 @@ record = json.loads(Path(measurements or NOTEBOOKS / "benchmark.json").read_text
 cell_updates = 1000 * 256 * (120 + 2000) / 1e-3
 l2_pairs = (1000 * 121) * (5 * 121)
 wasserstein_pairs = (1000 * 101) * (10 * 101)
-print(
-    f"{cell_updates:.1e} updates, {l2_pairs:.1e} and {wasserstein_pairs:.1e} distances"
-)
-
-# %% [markdown]
-# ## The kernels
 
 # %%
 if "kernels" not in record:
@@ -66,9 +57,7 @@ book.say(f"""
     the paper's examples with 256 cells and $N = 1000$.
 """)
 book.table(
-    speed[["ns per", "NumPy", "one core", "speed-up", "gain from all cores"]].rename(
-        columns={"one core": "ours", "gain from all cores": "all cores / one"}
-    ),
+    speed[["ns per", "NumPy", "one core", "speed-up", "gain from all cores"]],
     """Nanoseconds on one core. The NumPy versions are the twins in `clusterdyn.kernels.twins`: an
     FFT over 64 trajectories at once; all shifts with `np.median`; `scipy.fft` in float32, a row at
     a time; and all $N^2$ pairs of particles.""",
@@ -113,29 +102,28 @@ book.say(f"""
 # exact. For $L^2$, a fast Fourier transform finds the best shift, and the distance there is summed
 # directly to keep its digits.
 #
-# ## Cost against the grid
+# ## Cost against the grid and the data
 
 # %%
 cells = pd.DataFrame(kernels["against cells"]).set_index("cells") / 1e3
-fig, axes = plt.subplots(1, 2, figsize=(6.8, 3.1))
-for ax, names, unit in zip(
-    axes, (cells.columns[:2], cells.columns[2:]), ("step", "pair"), strict=True
-):
-    for name, marker in zip(names, "os", strict=True):
-        ax.loglog(cells[name], marker=marker, label=name)
-    ax.set(xlabel="cells $K$", ylabel=f"µs per {unit}")
-    ax.set_xticks(cells.index, cells.index)
+snapshots = pd.DataFrame(kernels["against snapshots"]).set_index("snapshots")
+fig, axes = plt.subplots(2, 2, figsize=(6.8, 5.6))
+for ax, costs, unit in [
+    (axes[0, 0], cells.iloc[:, :2], "µs per step"),
+    (axes[0, 1], cells.iloc[:, 2:], "µs per pair"),
+    (axes[1, 0], snapshots.filter(like="fit").dropna(), "seconds"),
+    (axes[1, 1], snapshots.filter(like="embed").dropna(), "seconds"),
+]:
+    costs.plot(ax=ax, loglog=True, style=["o-", "s-"], ylabel=unit)
+    ax.set_xticks(costs.index[::2], costs.index[::2])
     ax.tick_params(axis="x", which="minor", bottom=False, labelbottom=False)
-    ax.legend()
 book.figure(
     fig,
-    "Cost on one core against the number of cells, for one step of a trajectory and for one "
-    "distance.",
-    alt="Four rising lines on logarithmic axes.",
+    """Top: one step of a trajectory, and one distance, on one core. Bottom, on all cores: fitting
+    the map compares all pairs of snapshots, and embedding compares each with a fixed 1,000.""",
+    alt="Four panels with two rising lines each, on logarithmic axes.",
 )
-powers = {
-    name: np.polyfit(np.log(cells.index), np.log(cells[name]), 1)[0] for name in cells
-}
+powers = np.log(cells).apply(lambda cost: np.polyfit(np.log(cells.index), cost, 1)[0])
 book.say(rf"""
     The fitted powers of $K$ are {powers["SPDE, Morse"]:.1f} for the Morse solver and
     {powers["SPDE, own force"]:.1f} for a force of unlimited range. They are {powers["L²"]:.1f} for
@@ -143,30 +131,6 @@ book.say(rf"""
     distance, where trying every shift would give 2. A finer grid also needs a shorter time step, in
     proportion to $1/K^2$.
 """)
-
-# %% [markdown]
-# ## Cost against the number of snapshots
-
-# %%
-snapshots = pd.DataFrame(kernels["against snapshots"]).set_index("snapshots")
-fig, axes = plt.subplots(1, 2, figsize=(6.8, 3.1), sharey=True)
-for ax, stage, title in zip(
-    axes, ("fit", "embed"), ("fitting the map", "embedding"), strict=True
-):
-    for metric, marker in (("Wasserstein", "o"), ("L²", "s")):
-        ax.loglog(snapshots[f"{stage}, {metric}"].dropna(), marker=marker, label=metric)
-    ticks = snapshots[f"{stage}, L²"].dropna().index[::2]
-    ax.set(title=title, xlabel="snapshots")
-    ax.set_xticks(ticks, ticks)
-    ax.tick_params(axis="x", which="minor", bottom=False, labelbottom=False)
-axes[0].set_ylabel("seconds, all cores")
-axes[0].legend()
-book.figure(
-    fig,
-    """Fitting compares all pairs of snapshots. Embedding compares each new snapshot with a fixed
-    training set, here of 1,000, so its cost approaches a straight proportion.""",
-    alt="Two steep lines for fitting and two shallower ones for embedding, on logarithmic axes.",
-)
 
 # %% [markdown]
 # ## In a plane
@@ -208,11 +172,9 @@ book.say(f"""
     Together that is **{book.number(stages.sum().sum() / 60, 2)} minutes**, with a peak of
     {book.number(paper["peak MB"].max() / 1000, 2)} GB of memory.
 """)
-growth = pd.DataFrame(scale["growth"])
+growth = pd.DataFrame(scale["growth"]).rename(columns={"stored": "kept in"})
 book.table(
-    growth.assign(stored=growth["stored"].map({True: "store", False: "memory"})).rename(
-        columns={"stored": "kept in"}
-    ),
+    growth.replace({"kept in": {True: "store", False: "memory"}}),
     """The multichromatic example at growing sizes, simulated and then reduced. The peak includes
     the interpreter with its libraries, and the result if that is kept in memory.""",
 )
@@ -228,23 +190,18 @@ book.table(
 # %%
 dask = pd.DataFrame(scale["dask"]).set_index("example")
 dask.loc["both"] = dask.sum()
-overhead = dask["Dask s"] / dask["threads s"] - 1
+dask["overhead"] = (dask["Dask s"] / dask["threads s"] - 1).map("{:+.0%}".format)
 book.table(
-    dask.astype({"trajectories": int}).assign(
-        overhead=[f"{share:+.0%}" for share in overhead]
-    ),
+    dask.astype({"trajectories": int}),
     "Simulating and embedding the `quick` ensembles, on a cluster that is already running.",
 )
-n_cores = scale["cores"]
-core_hours = stages.sum(axis=1) * n_cores * 1000 / 3600
+core_hours = stages.sum(axis=1) * scale["cores"] * 1000 / 3600
 book.note(
-    f"""
-    We have not run a million trajectories. If cost stays in proportion, they would take
+    f"""In proportion, a million trajectories would take
     {book.number(core_hours["multichromatic"], 2)} core-hours for the multichromatic example and
-    {book.number(core_hours["Morse"], 2)} for Morse. The multichromatic store would hold
-    {book.number(1e6 * 121 * 256 * 4 / 1e9)} GB. All of it passes through the calling process, which
-    also keeps the embedding in memory; with many workers, its disk will set the pace.
-    """,
+    {book.number(core_hours["Morse"], 2)} for Morse. The first would store
+    {book.number(1e6 * 121 * 256 * 4 / 1e9)} GB. All of it passes through the calling process, so
+    with many workers its disk will set the pace.""",
     title="A projection, not a measurement",
 )
 
@@ -252,7 +209,6 @@ book.note(
 # ## What we learnt
 #
 # - Simulating and embedding take nearly all the time; estimating the chain costs almost nothing.
-# - The Nyström extension makes the embedding linear in the data.
 # - The distances are fast by their structure, and exact. Most of the solver's gain needs float32,
 #   which keeps the statistics but gives other paths than the float64 option.
 #

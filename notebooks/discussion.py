@@ -18,22 +18,18 @@
 
 # %% tags=["parameters"]
 profile = "quick"  # quick, paper or tiny
-seed = 0  # for the simulations, K-means and the resampling
-scheduler = None  # address of a Dask scheduler; None uses local threads
+seed = 0  # for every random choice
+scheduler = None  # address of a Dask scheduler, if any
 
 # %%
-import matplotlib.pyplot as plt
 import numpy as np
 import pandas as pd
 
 import clusterdyn as cd
 import clusterdyn_book as book
-from clusterdyn.plots import style
-from clusterdyn_book.experiments import PARTITIONS, experiment
-from clusterdyn_book.published import QUANTITIES, TABLES
-from clusterdyn_book.timescales import LABELS, timescale_intervals
+from clusterdyn_book.experiments import experiment
 
-sizes = book.begin(seed=book.integer(0), scheduler=book.optional(book.text))
+sizes = book.begin()
 
 # %% [markdown]
 # ## The three main findings
@@ -73,37 +69,11 @@ book.table(found, "The paper's qualitative findings in our data.")
 # %% [markdown]
 # We confirm the second finding, and the other two with reservations. A few states do tell the kinds
 # of profile apart, but their jumps need not be Markovian. And the boundary does come before the
-# collapse, but trajectories can cross back. More on both below.
+# collapse, but trajectories can cross back.
 #
-# ## The numbers
+# Of the numbers, $T_1$ is the fairest to compare, as it needs no sets $A$ and $B$. The tour has
+# [both tables](tour.ipynb#our-tables-beside-the-papers).
 #
-# $T_1$ needs no sets $A$ and $B$, which makes it the fairest of the three comparisons.
-
-# %%
-ours = {
-    (example, partition): timescale_intervals(example, partition)
-    for example in (multichromatic, morse)
-    for partition in PARTITIONS
-}
-fig, axes = plt.subplots(1, 3, figsize=(6.9, 2.9), sharex=True, sharey=True)
-for ax, name in zip(axes, QUANTITIES, strict=True):
-    for row, ((example, partition), times) in enumerate(ours.items()):
-        time, published = times[name], TABLES[example.name][partition][name]
-        ax.hlines(row, time.low / published, time.high / published)
-        ax.plot(time.estimate / published, row, "o", color=style.BLUE)
-    ax.axvspan(0.85, 1.15, color="0.92", zorder=0)
-    ax.axvline(1, color=style.GREY, linewidth=0.8)
-    ax.set(title=LABELS[name].split(" time ")[1], xlabel="ours / paper")
-names = [f"{example.title},\n{PARTITIONS[partition]}" for example, partition in ours]
-axes[0].set(yticks=range(4), yticklabels=names, ylim=(3.5, -0.5))
-book.figure(
-    fig,
-    """Our timescales over the published ones. The band is ±15%. Only $T_1$ has 95% intervals;
-    those of the others [would mislead](uncertainty.ipynb).""",
-    alt="Three panels of four ratios each, around a line at one.",
-)
-
-# %% [markdown]
 # ## Where we differ
 
 # %% tags=["hide-input"]
@@ -117,22 +87,17 @@ for title, n_recurrent in found.loc["recurrent states"].items():
         """)
 
 # %% [markdown]
-# - **Passage times.** The paper weights the start set by the stationary distribution, and notes
-#   itself that this set is hardly ever visited in equilibrium. We find that the weights are then
-#   set by the estimator, and [recommend observed visits](passage_times.ipynb) instead.
-# - **What $T^\mathrm{TPT}$ is.** Its formula is an inverse rate, which includes the wait. The
-#   remark after the formula describes the duration of a reactive path. We follow the formula, and
-#   report [the duration](markov_tools.ipynb#two-times-that-are-easy-to-confuse) separately.
-# - **What $T_1$ measures.** The paper does not test its chains against the trajectories. When
-#   [we do](validation.ipynb), the multichromatic chain turns out not to be Markovian at the paper's
-#   lag. Its $T_1$ is reproducible, but longer than the system's own decay time. A
+# - **Passage times.** The paper weights the start set by the stationary distribution. We find that
+#   the estimator then sets the weights, and [recommend observed visits](passage_times.ipynb).
+# - **What $T^\mathrm{TPT}$ is.** We follow the paper's formula, an inverse rate, and not the
+#   [remark after it](markov_tools.ipynb#two-times-that-are-easy-to-confuse).
+# - **What $T_1$ measures.** The multichromatic chain [is not Markovian](validation.ipynb) at the
+#   paper's lag. Its $T_1$ is reproducible, but longer than the system's own decay time. A
 #   [model chosen by its forecasts](prediction.ipynb) closes that gap.
 # - **What holds the four clusters.** A metastable set suggests a well. We find that they are a
-#   [saddle](noise_study.ipynb#saddle-or-well) of the mean-field equation: long-lived because the
-#   fall is slow, and not because a barrier has to be crossed.
+#   [saddle](noise_study.ipynb#saddle-or-well), long-lived because the fall is slow.
 # - **The point of no return.** The paper reads the boundary between its metastable sets as one,
-#   while noting that it can be crossed several times. We [count](early_warning.ipynb) how often it
-#   is.
+#   though it can be crossed several times. We [count](early_warning.ipynb) how often.
 # - **Dimension.** The paper finds a smooth curve for the first example and a surface for the
 #   second. [Our curve frays](embedding.ipynb#are-two-coordinates-enough) during the collapse, and
 #   the kernel sum gives less than two dimensions for Morse.
@@ -192,33 +157,24 @@ for title, n_recurrent in found.loc["recurrent states"].items():
 #
 # ## What we learnt
 #
-# The paper's picture of clustering holds up, and with a partition of ten cells we come close to its
-# relaxation times. Its passage times depend on details that deserve to be stated with them. And a
-# chain that is easy to read is not thereby a chain that predicts; the next part of the book takes
-# that up.
+# The paper's picture of clustering holds up. Its passage times depend on details that deserve to be
+# stated with them. And a chain that is easy to read need not be one that predicts.
 #
 # ## Exercise
 #
-# The list says that the coordinates are not rescaled. Give both unit variance before K-means.
-# Which example's $T_1$ do you expect to change more?
+# Give both coordinates unit variance before K-means. Which example's $T_1$ will change more?
 
 # %% tags=["solution"]
-rows = []
 for example in (multichromatic, morse):
-    points = example.embedding.coordinates[..., :2]
-    row = {"": example.title, "spread ξ₁ / ξ₂": np.divide(*points.std(axis=(0, 1)))}
-    for name, standardize in (("T₁", False), ("T₁, rescaled", True)):
-        labels = cd.VoronoiPartition(10, standardize, seed).fit_predict(points)
-        model = cd.estimate_markov_model(labels, 1, example.interval, reversible=False)
-        row[name] = model.timescales(1)[0]
-    rows.append(row)
-book.table(rows)
+    for standardize in (False, True):
+        cells = cd.VoronoiPartition(10, standardize, seed)
+        slowest = example.reduce(cells, reversible=False).model.timescales(1)[0]
+        print(f"{example.title}{', rescaled' * standardize}: {book.number(slowest)}")
 
 # %% [markdown] tags=["solution"]
-# The more the two spreads differ, the more rescaling moves the cells. And with so few cells, a move
-# can be harmful. In the multichromatic map, profiles that are forming their clusters lie close to
-# profiles that are losing them. A cell that holds both lets the chain return from the collapse to
-# four clusters, and that inflates $T_1$.
+# In the multichromatic map $\xi_2$ varies little, so rescaling moves the cells far. Profiles that
+# are forming their clusters lie close to profiles that are losing them. A cell that holds both lets
+# the chain return from the collapse to four clusters, and that inflates $T_1$.
 
 # %%
 book.sources(cd.count_reactive_paths, cd.cluster_sets)

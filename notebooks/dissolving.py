@@ -18,7 +18,7 @@
 # %% tags=["parameters"]
 profile = "quick"  # quick, paper or tiny
 variance = 1.12  # σ², from 1.1 to 1.14
-seed = 0  # for the simulations, the cells and the resampling
+seed = 0  # for every random choice
 
 # %%
 from dataclasses import replace
@@ -30,7 +30,7 @@ from scipy.optimize import fsolve
 import clusterdyn as cd
 import clusterdyn_book as book
 
-sizes = book.begin(variance=book.between(1.1, 1.14), seed=book.integer(0))
+sizes = book.begin(variance=book.between(1.1, 1.14))
 
 # %% [markdown]
 # ## Two wells
@@ -75,10 +75,11 @@ def free_energy(c):
     return entropy - (modes(c) ** 2).sum(axis=-1) / variance
 
 
-saddle, cluster = (
-    shape(fsolve(lambda a: 2 * modes(shape(a)) / variance - a, guess))
-    for guess in ([0.5, 0.2], [1.3, 1.1])
-)
+def stationary(guess):
+    return shape(fsolve(lambda a: 2 * modes(shape(a)) / variance - a, guess))
+
+
+saddle, cluster = stationary([0.5, 0.2]), stationary([1.3, 1.1])
 barrier = free_energy(saddle) - free_energy(cluster)
 
 # %% [markdown]
@@ -101,20 +102,14 @@ A, B = np.flatnonzero(imbalance < 0.15), np.flatnonzero(imbalance > modes(cluste
 forming, dissolving = model.tpt(A, B), model.tpt(B, A)
 
 # %%
-scan = shape(
-    np.stack(np.meshgrid(np.linspace(0.01, 3, 60), np.linspace(-1, 2.6, 60)), -1)
-)
+scan = shape(np.dstack(np.meshgrid(np.linspace(0.01, 3), np.linspace(-1, 2.6))))
 fig, (left, right) = plt.subplots(1, 2, figsize=(6.9, 3.7), sharex=True, sharey=True)
 heights = free_energy(scan)
 levels = np.linspace(heights.min(), free_energy(saddle) + 1.5 * barrier, 16)
 filled = left.contourf(*modes(scan).T, heights.T, levels, cmap="Blues_r")
-fig.colorbar(
-    filled, location="top", label="free energy $F$", ticks=levels[1::4], format="%.3f"
-)
+fig.colorbar(filled, location="top", label="$F$", ticks=levels[1::4], format="%.3f")
 left.plot(*modes(saddle), "x", *modes(cluster), "o", 0, 0, "o", color="#D55E00")
-dots = right.scatter(
-    *cells.centres_.T, c=forming.forward_committor, cmap="coolwarm", s=70
-)
+dots = right.scatter(*cells.centres_.T, 70, forming.forward_committor, cmap="coolwarm")
 fig.colorbar(dots, location="top", label="chance of $B$ before $A$")
 for paths, line, name in (forming, "-", "forming"), (dissolving, "--", "dissolving"):
     route = cells.centres_[list(paths.pathways(1)[0].states)]
@@ -124,10 +119,9 @@ left.set(xlabel="$m_1$", ylabel="$m_2$", xlim=(-0.02, 0.85), ylim=(-0.3, 0.75))
 right.set_xlabel("$m_1$")
 book.figure(
     fig,
-    """Left: the mean-field landscape, with its two wells and the saddle between them. Right: the
-    model's cells, their committor, and the pathway that carries most flux in each direction. With
-    detailed balance the flux back is the flux forth reversed, so the two differ only where routes
-    with the same bottleneck tie.""",
+    """Left: the free energy, with its two wells and the saddle. Right: the model's cells, their
+    committor, and the strongest pathway in each direction. By detailed balance the two are the
+    same, except where routes with one bottleneck tie.""",
     alt="A contour map with two wells, and cells along the same valley that go from blue to red.",
 )
 
@@ -144,9 +138,8 @@ waves = np.exp(1j * rng.uniform(0, 2 * np.pi, (n, 256, 1)) * k)
 sums, samples = waves.sum(axis=0), []
 for _ in range(sizes.metropolis_sweeps):
     offers = np.exp(1j * rng.uniform(0, 2 * np.pi, (n, 256, 1))) ** k
-    for own, offer, luck in zip(
-        waves, offers, rng.exponential(size=(n, 256)), strict=True
-    ):
+    lucks = rng.exponential(size=(n, 256))
+    for own, offer, luck in zip(waves, offers, lucks, strict=True):
         moved = sums + offer - own
         take = (abs(sums) ** 2 - abs(moved) ** 2).sum(axis=1) / (n * variance) < luck
         sums[take], own[take] = moved[take], offer[take]
@@ -171,10 +164,8 @@ def mean_stay(here, there, interval):
 fresh = cd.simulate_particles(system, 32, seed=seed + 1, **plain, **grid)
 seen = cells.predict(modes(fresh[:, 25:]))[:, ::2]  # once per lag, as the model looks
 in_A, in_B = np.isin(seen, A), np.isin(seen, B)
-(to_form, n_formed), (to_dissolve, _) = (
-    mean_stay(in_A, in_B, 4),
-    mean_stay(in_B, in_A, 4),
-)
+to_form, n_formed = mean_stay(in_A, in_B, 4)
+to_dissolve, _ = mean_stay(in_B, in_A, 4)
 to_B = np.where(in_A | in_B, in_B, np.nan)
 for t in reversed(range(seen.shape[1] - 1)):  # in between, what comes next decides
     to_B[:, t] = np.where(np.isnan(to_B[:, t]), to_B[:, t + 1], to_B[:, t])
@@ -258,26 +249,20 @@ def brute_force(n_particles, total_time, **options):
 
 
 short_runs = {n: restarts(n) for n in sizes.restart_particles}
+draws = {"lag": 4, "interval": 2, "reversible": False, "n_resamples": 100}
 with book.quiet():  # of bins that only a last frame reached
-    predicted = {
-        n: cd.bootstrap(
-            labels, lifetime, lag=4, interval=2, reversible=False, n_resamples=100
-        )
-        for n, labels in short_runs.items()
-    }
+    predicted = {n: cd.bootstrap(short_runs[n], lifetime, **draws) for n in short_runs}
 counted = {n: brute_force(n, total) for n, total in sizes.brute_force_time.items()}
 
 # %%
 fig, ax = plt.subplots()
 ours = np.array([(t.estimate, t.low, t.high) for t in predicted.values()]).T
-ax.errorbar(
-    list(predicted), ours[0], abs(ours[1:] - ours[0]), fmt="o", label="restarts"
-)
+all_n = np.array(list(predicted))
+ax.errorbar(all_n, ours[0], abs(ours[1:] - ours[0]), fmt="o", label="restarts")
 times, n_events = np.array(list(counted.values())).T
 spread = np.exp(1.96 / np.sqrt(np.maximum(n_events, 1)))
 bars = times * [1 - 1 / spread, spread - 1]
 ax.errorbar(np.array(list(counted)) + 15, times, bars, fmt="s", label="brute force")
-all_n = np.array(list(predicted))
 arrhenius = ours[0, 0] * np.exp(barrier * (all_n - all_n[0]))
 ax.semilogy(all_n, arrhenius, color="0.5", linestyle="--", label="mean-field barrier")
 ax.set(xlabel="particles $N$", ylabel="lifetime of a cluster")
@@ -317,26 +302,10 @@ book.table(
 
 # %%
 labels = short_runs[max(short_runs)]
-with book.quiet():
-    variants = {
-        name: lifetime(cd.estimate_markov_model(data, lag, 2, reversible=False))
-        for name, data, lag in [
-            ("lag 2", labels, 1),
-            ("lag 4", labels, 2),
-            ("lag 12", labels, 6),
-            ("second halves only", labels[:, 5:], 4),
-        ]
-    }
-
-# %%
-book.table(
-    {
-        "variant": list(variants),
-        "factor on the lifetime": np.array([*variants.values()]) / ours[0, -1],
-    },
-    f"Other estimates from the same runs, for $N = {largest}$, relative to that at the lag 8.",
-    digits=2,
-)
+for lag, first in (1, 0), (2, 0), (4, 0), (6, 0), (4, 5):
+    with book.quiet():
+        chain = cd.estimate_markov_model(labels[:, first:], lag, 2, reversible=False)
+    print(f"lag {2 * lag:2}, from time {2 * first:2}:", book.number(lifetime(chain), 2))
 
 # %% [markdown]
 # The intervals cover none of this. They also treat the runs as independent, although they descend
@@ -345,10 +314,8 @@ book.table(
 #
 # ## What we learnt
 #
-# - Where the data go both ways, the reversible model's stationary distribution, committor and rate
-#   can all be checked, and used.
-# - Restarts turn one rare event into many common steps. Their cost grows slowly with $N$, where
-#   that of waiting grows exponentially.
+# Where the data go both ways, the reversible model's stationary distribution, committor and rates
+# can be checked, and used. Restarts turn one rare event into many common steps.
 #
 # ## Exercise
 #
@@ -358,15 +325,12 @@ book.table(
 # %% tags=["solution"]
 smallest, total = next(iter(sizes.brute_force_time.items()))
 gaussian, n_gaussian = brute_force(smallest, total, noise="gaussian")
-
-# %% tags=["solution"]
 bounded, n_bounded = counted[smallest]
 margin = 1.96 * np.sqrt(1 / max(n_bounded, 1) + 1 / max(n_gaussian, 1))
-book.say(f"""
-    For $N = {smallest}$, bounded kicks give {bounded / gaussian:.2f} times the lifetime of Gaussian
-    ones, with a margin of {book.percent(margin)}. The way over the barrier is a sum of thousands of
-    ordinary kicks, and needs no large one.
-""")
+print(f"lifetime, bounded / Gaussian: {bounded / gaussian:.2f} ± {margin:.2f}")
+
+# %% [markdown] tags=["solution"]
+# The way over the barrier is a sum of thousands of ordinary kicks, and needs no large one.
 
 # %%
 book.sources(cd.simulate_spde, cd.estimate_markov_model, cd.TransitionPaths)

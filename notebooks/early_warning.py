@@ -11,17 +11,15 @@
 #
 # **Does the reduced model see a collapse coming, and any better than a simple rule would?**
 #
-# The paper {cite:p}`paper` observes that the boundary between the two PCCA+ sets lies *before* the
-# collapse: between even and uneven clusters in the multichromatic example, and between distant and
-# close ones in the Morse example. It suggests that crossing this boundary is an early warning. We
-# treat it as an alarm, and score it on fresh trajectories.
+# The boundary between the two PCCA+ sets lies *before* the collapse, and the paper {cite:p}`paper`
+# suggests that crossing it is an early warning. We score it as an alarm, on fresh runs.
 
 # %% tags=["parameters"]
 profile = "quick"  # quick, paper or tiny
 horizon = 15  # how far ahead an alarm or a forecast looks, in frames
 n_states = 10  # Voronoi cells of the model that gives the PCCA+ sets
-seed = 0  # for the simulations and the partitions
-scheduler = None  # address of a Dask scheduler, or None for this machine's cores
+seed = 0  # for every random choice
+scheduler = None  # address of a Dask scheduler, if any
 
 # %%
 import matplotlib.pyplot as plt
@@ -37,20 +35,16 @@ from clusterdyn_book.experiments import experiment
 sizes = book.begin(
     horizon=book.integer(1, maximum=30),
     n_states=book.integer(3, maximum=30),
-    seed=book.integer(0),
-    scheduler=book.optional(book.text),
 )
 
 # %% [markdown]
 # ## Three alarms
 #
 # 1. **PCCA+** is on while the profile is in the metastable set that holds the single cluster.
-# 2. **A simple rule** watches what the paper says the boundary means. In the multichromatic example
-#    that is the mass of the largest cluster. In the Morse example it is the distance between the
-#    last two clusters.
+# 2. **A simple rule** watches what the paper says the boundary means: the mass of the largest
+#    multichromatic cluster, or the distance between the last two Morse clusters.
 # 3. **The forecast** is the probability of a collapse within the horizon, from a model that
-#    `cd.select_model` [chooses](prediction.ipynb) in the same coordinates. To save time, we offer
-#    it only a few candidates.
+#    `cd.select_model` [chooses](prediction.ipynb) among a few in the same coordinates.
 
 # %%
 settings = {"n_states": n_states, "seed": seed, "scheduler": scheduler}
@@ -84,10 +78,9 @@ if not all(reduced.B for reduced in small.values()):
     book.stop("With so few cells, no state shows a single cluster. Try more states.")
 
 # %% [markdown]
-# The last two need a threshold, and any alarm can be made earlier by letting it ring more often. So
-# we put all three on an equal footing. Call a frame *calm* if no collapse follows within the
-# horizon. Each threshold is set so that its alarm is on in as many calm frames as the PCCA+ alarm
-# is, or just fewer. We do that on the training data, and only then look at the fresh runs.
+# Any alarm can be made earlier by letting it ring more often, so we put all three on an equal
+# footing. Call a frame *calm* if no collapse follows within the horizon. On the training data, each
+# threshold is set so that its alarm is on in no more calm frames than PCCA+ is.
 
 # %%
 NAMES = "PCCA+", "simple rule", "forecast"
@@ -184,19 +177,17 @@ for ax, example in zip(axes, examples, strict=True):
     ax.axvline(horizon, color=style.GREY, ls=":")
     ax.set(title=example.title, xlabel="horizon in frames", ylim=(-0.03, 1.03))
 axes[0].set(ylabel="share of alarms that are false")
-fig.legend(*ax.get_legend_handles_labels(), loc="outside lower center", ncols=3)
 book.figure(
     fig,
     "False alarms against the horizon by which they are judged. The tables use the dotted one.",
     alt="Three falling curves for each example, one for each alarm.",
+    legend=3,
 )
 
 # %% [markdown]
-# The paper itself notes that a run can cross its point of no return several times, and plots the
-# last crossing. A live alarm cannot know which is the last, so we count them all.
-#
-# The comparison is not quite even. We wrote the simple rules after the paper had shown what to look
-# for, one for each potential. PCCA+ is never told what a cluster is.
+# The paper plots a run's last crossing. A live alarm cannot know which is the last, so we count
+# them all. And the comparison favours the simple rules: the paper showed us what to look for, while
+# PCCA+ is never told what a cluster is.
 #
 # ## A forecast for your profile
 #
@@ -226,32 +217,34 @@ def calibration(example, reduced):
 
 # %%
 fig, axes = plt.subplots(1, 2, figsize=(6.4, 3.7), sharey=True)
-names, off = ["perfect", "paper's set-up", "selected"], []
+off = []
 for ax, example in zip(axes, examples, strict=True):
-    found = [calibration(example, models[example]) for models in (small, selected)]
-    plots.plot_calibration(dict(enumerate(found)), ax=ax).set(title=example.title)
-    for c in found:
-        off.append(np.nansum(c.counts * abs(c.predicted - c.observed)) / c.counts.sum())
+    found = calibration(example, selected[example])
+    plots.plot_calibration(found, ax=ax).set(title=example.title)
     ax.get_legend().remove()
     ax.label_outer()
-fig.legend(ax.lines, names, loc="outside lower center", ncols=3)
+    gaps = abs(found.predicted - found.observed)
+    off.append(np.nansum(found.counts * gaps) / found.counts.sum())
 book.figure(
     fig,
-    """How often the collapse followed, against its forecast probability. Larger dots hold more
-    frames. Small dots can stray far by chance.""",
-    alt="Calibration curves of two models beside the diagonal, for each example.",
+    f"""How often the collapse followed, against its forecast probability. Larger dots hold more
+    frames. On average they lie {off[0]:.2f} (left) and {off[1]:.2f} from the diagonal.""",
+    alt="A calibration curve beside the diagonal, for each example.",
 )
-book.say(f"""
-    Averaged over frames, the selected model is {off[1]:.2f} from the diagonal in the multichromatic
-    example, where the paper's set-up is {off[0]:.2f}. For Morse it is {off[3]:.2f} against
-    {off[2]:.2f}.
-""")
 
 # %% [markdown]
-# Nearly every multichromatic run lasts until its collapse, so there we can check the expected time
-# left too. We group the frames by the forecast.
+# ## What we learnt
+#
+# An early warning is a claim about lead time *and* false alarms. On those, the model is no great
+# gain over a simple rule. What it adds is that it finds the warning sign without being told, and a
+# calibrated probability.
+#
+# ## Exercise
+#
+# Nearly every multichromatic run lasts until its collapse, so we can check the expected time left
+# too. Group the fresh frames by that forecast, and compare.
 
-# %%
+# %% tags=["solution"]
 fresh = multichromatic.fresh_embedding
 first = cd.first_passage_times(fresh.n_clusters == 1, fresh.interval)
 left = first.times[:, None] - fresh.times
@@ -259,30 +252,7 @@ usable = (left > 0) & first.observed[:, None]
 expected = model.forecast(fresh, horizon=1).time_left[usable]
 frames = pd.DataFrame({"forecast": expected, "observed": left[usable]})
 groups = frames.groupby(np.digitize(expected, [5, 10, 20, 30]))
-
-# %%
-book.table(
-    groups.mean().assign(scatter=groups["observed"].std()).reset_index(drop=True),
-    "The mean time left in each group, and the standard deviation of the observed times.",
-    digits=2,
-)
-
-# %% [markdown]
-# ## What we learnt
-#
-# - An early warning is a claim about lead time *and* false alarms. Score both, on fresh data.
-# - As an alarm, the model is no great gain over a simple rule. What PCCA+ adds is that it finds the
-#   warning sign without being told.
-# - A calibrated probability says more than an alarm, and lets each user choose a threshold.
-#
-# ## Exercise
-#
-# Suppose that a false alarm is costly. Raise the alarm only when the forecast exceeds 90%. What
-# does that do to the false alarms, and to the lead time?
-
-# %% tags=["solution"]
-chance = model.forecast(multichromatic.fresh_embedding, horizon).probability
-judge(multichromatic, chance > 0.9)
+book.table(groups.mean().reset_index(drop=True), "The mean time left.", digits=2)
 
 # %%
 book.sources(cd.ReducedModel, cd.alarm_statistics, cd.calibration, cd.find_clusters)

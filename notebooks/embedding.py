@@ -11,15 +11,15 @@
 #
 # **A profile is 256 numbers. Can two numbers say where it stands on the way to a single cluster?**
 #
-# This chapter follows Section 4.1 and Appendices A.1 to A.3 of the paper {cite:p}`paper`. We choose
-# a distance between profiles, turn distances into coordinates, and cut the result into the states
-# of a Markov chain. Time plays no part yet: the frames could be shuffled.
+# Following Section 4.1 and Appendices A.1 to A.3 of the paper {cite:p}`paper`, we choose a distance
+# between profiles, turn distances into coordinates, and cut those into states. Time plays no part
+# yet: the frames could be shuffled.
 
 # %% tags=["parameters"]
 profile = "quick"  # quick, paper or tiny
 n_states = 10  # Voronoi cells, and boxes along the grid's longer side
-seed = 0  # for the simulations and K-means
-scheduler = None  # address of a Dask scheduler; None uses local threads
+seed = 0  # for every random choice
+scheduler = None  # address of a Dask scheduler, if any
 
 # %%
 import matplotlib.pyplot as plt
@@ -31,11 +31,7 @@ from clusterdyn import plots
 from clusterdyn.plots import style
 from clusterdyn_book.experiments import experiment
 
-sizes = book.begin(
-    n_states=book.integer(2, maximum=100),
-    seed=book.integer(0),
-    scheduler=book.optional(book.text),
-)
+sizes = book.begin(n_states=book.integer(2, maximum=100))
 
 # %% [markdown]
 # ## Two distances
@@ -58,8 +54,7 @@ sizes = book.begin(
 # \delta_W(a, b) = \min_{s, \alpha} \; h \sum_i \big| F^a_i - F^b_{i+s} - \alpha \big| .
 # $$
 #
-# The best $\alpha$ is a median. Here it is by brute force, and then from the library. The
-# profiles come from the first few runs of `cd.simulate_spde` for each example, by way of the cache.
+# The best $\alpha$ is a median. Here it is by brute force, and then from the library.
 
 # %%
 multichromatic = experiment("multichromatic", sizes, seed=seed, scheduler=scheduler)
@@ -103,8 +98,7 @@ right.set(xlabel="gap between the clusters", ylabel="distance / its maximum")
 right.legend()
 book.figure(
     fig,
-    """Two narrow clusters, and their distance from the single cluster that they would merge into.
-    The $L^2$ distance levels off as soon as they part; the Wasserstein distance keeps rising.""",
+    "Two narrow clusters, and their distance from the single one that they would merge into.",
     alt="Three profiles with spikes; one curve jumps to a plateau while the other rises steadily.",
 )
 
@@ -153,13 +147,13 @@ for (top, bottom), (title, dmap) in zip(axes.T, panels, strict=True):
     top.set(title=title, ylabel="kernel sum $S$")
     plots.plot_kernel_sums(sums, ax=bottom).set_ylabel("dimension")
     bottom.axvline(dmap.epsilon, color=style.BLACK, linestyle=":", label="the paper's")
-    bottom.get_legend().remove()
-fig.legend(*bottom.get_legend_handles_labels(), loc="outside lower center", ncols=3)
+    bottom.legend()
 book.figure(
     fig,
     r"""The kernel sum and the dimension that its slope gives. In the shaded range, some profiles
     are linked to the rest only by weights below $1/e$.""",
     alt="Two rising curves, and below each a curve with a tall peak and then a low one.",
+    legend=3,
 )
 
 # %% [markdown]
@@ -183,8 +177,7 @@ for title, panel, runs, points, counts, many in [
     ("Morse", "b", morse_runs, morse_points, morse_counts, 3),
 ]:
     fig, ax = plt.subplots(figsize=(6.4, 4.4))
-    plots.plot_embedding(points, counts, legend=False, ax=ax).locator_params(nbins=6)
-    fig.legend(loc="outside upper center", ncols=3, markerscale=1.6)
+    plots.plot_embedding(points, counts, ax=ax).locator_params(nbins=6)
     shown = [0]  # the flat start, then the most typical frame of three kinds
     for number in (many, 2, 1):
         if len(frames := np.flatnonzero(counts == number)):
@@ -196,6 +189,7 @@ for title, panel, runs, points, counts, many in [
         ax,
         f"The {title} embedding, with some of its profiles (the paper's Fig. 3{panel}).",
         alt="Points along a bent curve, ordered by their number of clusters, and small profiles.",
+        legend=3,
     )
 
 # %% [markdown]
@@ -209,13 +203,13 @@ for title, panel, runs, points, counts, many in [
 
 # %%
 fig, axes = plt.subplots(1, 3, figsize=(6.9, 2.6))
-points, counts = multi_points, multi_counts
-for ax, pair in zip(axes, ((0, 1), (0, 2), (0, 3)), strict=True):
-    plots.plot_embedding(points, counts, components=pair, legend=False, ax=ax)
+for k, ax in enumerate(axes, 1):
+    plots.plot_embedding(multi_points, multi_counts, components=(0, k), ax=ax)
 book.figure(
     fig,
     r"Multichromatic: $\xi_1$ against the next three coordinates (the paper's Fig. 9).",
     alt="Three scatter plots, each roughly a curve with a spur at its left end.",
+    legend=3,
 )
 fig = plt.figure(figsize=(4.8, 12), layout="none")
 points, counts = morse_points[morse_counts > 0], morse_counts[morse_counts > 0]
@@ -233,8 +227,7 @@ book.figure(
 # %% [markdown]
 # The paper reads such plots as one dimension for the multichromatic example and two for Morse. In
 # ours, the multichromatic curve frays where the collapse takes place, and the Morse points form
-# thin bands. Such thin directions can matter for the dynamics, as [a model that
-# predicts](prediction.ipynb) will show.
+# thin bands. Such thin directions can [matter for a forecast](prediction.ipynb).
 #
 # ## Groups without counting
 #
@@ -301,9 +294,8 @@ print("library:", multi_map.transform(new)[:2].round(4))
 #
 # Last, we cut the plane into states. A **uniform grid** lays square boxes over it, and keeps those
 # that hold data. **Voronoi cells** surround K-means centres, so they are small where frames are
-# plentiful. The paper uses both, and the
-# [results](multichromatic.ipynb#from-profiles-to-a-chain) draw them. (They lie in the embedding: do
-# not confuse them with the 256 cells of the ring.)
+# plentiful. The [results](multichromatic.ipynb#from-profiles-to-a-chain) draw both. (They lie in
+# the embedding: do not confuse them with the 256 cells of the ring.)
 
 # %%
 boxes = cd.GridPartition(n_states).fit_predict(multi_points[:, :2])
@@ -314,24 +306,18 @@ print("frames in each cell:", *np.bincount(cells))
 # %% [markdown]
 # ## What we learnt
 #
-# - The distance says what matters: heights for $L^2$, positions for Wasserstein.
-# - A diffusion map finds the progress of clustering without being told about clusters.
-# - A few trajectories fix the map, and the Nyström formula places all the rest.
+# The distance says what matters. A diffusion map then finds the progress of clustering without
+# being told about clusters, from a few trajectories.
 #
 # ## Exercise
 #
-# Take a profile and a rotated copy of it. What are the two distances between them? What would the
-# $L^2$ distance be without the search over rotations?
+# How far is a profile from a rotated copy, with and without the search over rotations? Without it,
+# what would the map spend its leading coordinates on?
 
 # %% tags=["solution"]
 turned = np.roll(b, 40)
-for metric in ("l2", "wasserstein"):
-    print(f"{metric}: {cd.pairwise_distances(b, turned, metric, length=5).item():.2f}")
-print(f"l2 without the search: {np.sqrt(h * ((b - turned) ** 2).sum()):.2f}")
-
-# %% [markdown] tags=["solution"]
-# Without the search, identical shapes count as far apart. The map would then spend its leading
-# coordinates on where the clusters happen to be.
+print(f"with: {cd.pairwise_distances(b, turned, 'l2', length=5).item():.2f}")
+print(f"without: {np.sqrt(h * ((b - turned) ** 2).sum()):.2f}, so on mere position")
 
 # %%
 book.sources(cd.pairwise_distances, cd.DiffusionMap, cd.kernel_sums, cd.GridPartition)

@@ -20,8 +20,8 @@
 profile = "quick"  # quick, paper or tiny
 n_states = 10  # Voronoi cells
 lag = 1  # in frames
-seed = 0  # for the simulations and K-means
-scheduler = None  # address of a Dask scheduler; None uses local threads
+seed = 0  # for every random choice
+scheduler = None  # address of a Dask scheduler, if any
 
 # %%
 import matplotlib.pyplot as plt
@@ -33,10 +33,7 @@ import clusterdyn_book as book
 from clusterdyn_book.experiments import experiment
 
 sizes = book.begin(
-    n_states=book.integer(3, maximum=30),
-    lag=book.integer(1, maximum=20),
-    seed=book.integer(0),
-    scheduler=book.optional(book.text),
+    n_states=book.integer(3, maximum=30), lag=book.integer(1, maximum=20)
 )
 
 # %% [markdown]
@@ -50,11 +47,7 @@ sizes = book.begin(
 # P_{kl} = \frac{C_{kl}}{\sum_m C_{km}} .
 # $$
 #
-# From here on, rows sum to 1. This is the transpose of the matrices in
-# [the chapter on operators](operators.ipynb); the paper switches at the same point.
-#
-# We take the multichromatic runs, as `cd.simulate_spde` and `cd.embed` left them in the book's
-# cache, and cut their first two coordinates into Voronoi cells.
+# We cut the first two coordinates of the multichromatic runs into Voronoi cells, and count.
 
 # %%
 example = experiment("multichromatic", sizes, seed=seed, scheduler=scheduler)
@@ -88,9 +81,8 @@ book.say(rf"""
 """)
 
 # %% [markdown]
-# This is a trap for standard software, which often keeps only the largest set of mutually reachable
-# states. Here that would throw away most of the story. Our models keep every state that occurs in
-# a pair.
+# Standard software often keeps only the largest set of mutually reachable states, and would throw
+# away most of the story. Our models keep every state that occurs in a pair.
 #
 # ## Enforcing reversibility
 #
@@ -140,35 +132,21 @@ book.figure(
 # no weight at all, and the stopping rule decides how close we get.
 
 # %%
-tolerances = [1e-5, 1e-7, 1e-9]
-fits = [cd.estimate_markov_model(labels, lag, tolerance=bound) for bound in tolerances]
-
-# %%
-book.table(
-    {
-        "tolerance": tolerances,
-        "steps": [float(fit.convergence.n_iterations) for fit in fits],
-        "T₁": [book.number(fit.timescales(1)[0], 4) for fit in fits],
-        "transient π": [fit.stationary_distribution[transient].sum() for fit in fits],
-    },
-    f"""As the tolerance shrinks, $T_1$ approaches Ulam's {book.number(ulam.timescales(1)[0], 4)},
-    while the weight of the transient states keeps falling.""",
-    digits=2,
-)
+print(f"Ulam: T₁ = {ulam.timescales(1)[0]:.2f}")
+for tolerance in (1e-5, 1e-7, 1e-9):
+    fit = cd.estimate_markov_model(labels, lag, tolerance=tolerance)
+    weight = fit.stationary_distribution[transient].sum()
+    print(f"{tolerance}: T₁ = {fit.timescales(1)[0]:.2f}, transient π = {weight:.0e}")
 
 # %% [markdown]
 # So reversibility gives real eigenvalues and a chain in which every state can be reached, and
-# hardly touches the way forward. But the small stationary weights are not measurements. They would
-# come out differently with another tolerance, and so may anything that is averaged with them. The
-# library warns when a result depends on them; [passage times](passage_times.ipynb) shows how much
-# it can matter.
+# hardly touches the way forward. But the small stationary weights are not measurements. They change
+# with the tolerance, and so may [anything that is averaged with them](passage_times.ipynb).
 #
 # ## What we learnt
 #
-# - Ulam's estimator is a table of counts with normalised rows.
-# - Trajectories that start far from equilibrium leave transient states, which must stay in the
-#   model.
-# - Enforcing reversibility cannot supply a return rate that the data do not hold.
+# Runs that start far from equilibrium leave transient states, which must stay in the model.
+# Enforcing reversibility cannot supply a return rate that the data do not hold.
 #
 # ## Exercise
 #

@@ -14,11 +14,10 @@
 #
 # Section 5.1 of the paper {cite:p}`paper` uses four tools to answer this: the spectrum, PCCA+,
 # mean first passage times and transition path theory. We try them on a chain with four states,
-# small enough to check with a pencil. The [multichromatic](multichromatic.ipynb) and
-# [Morse](morse.ipynb) chapters then make the same calls on real models.
+# small enough to check with a pencil.
 
 # %% tags=["parameters"]
-profile = "quick"  # sets the length of the simulated chain: quick, paper or tiny
+profile = "quick"  # quick, paper or tiny
 lag_time = 1.0  # τ, the time that one step of the chain takes
 seed = 0  # for the simulated chain
 
@@ -30,7 +29,7 @@ import clusterdyn as cd
 import clusterdyn_book as book
 from clusterdyn.plots import style
 
-sizes = book.begin(lag_time=book.positive, seed=book.integer(0))
+sizes = book.begin(lag_time=book.positive)
 
 # %% [markdown]
 # ## A chain with two routes
@@ -42,14 +41,7 @@ sizes = book.begin(lag_time=book.positive, seed=book.integer(0))
 # Then $P_{kl}$ is the probability to go from $k$ to $l$ in one step of length $\tau$.
 
 # %%
-W = np.array(
-    [
-        [95, 2, 3, 0],
-        [2, 12, 0, 6],
-        [3, 0, 6, 1],
-        [0, 6, 1, 193],
-    ]
-)
+W = np.array([[95, 2, 3, 0], [2, 12, 0, 6], [3, 0, 6, 1], [0, 6, 1, 193]])
 P = W / W.sum(axis=1, keepdims=True)
 model = cd.MarkovModel(P, lag_time=lag_time)
 
@@ -104,19 +96,7 @@ model.stationary_distribution.round(4), (W.sum(axis=1) / W.sum()).round(4)
 # %%
 mu = np.sort(np.linalg.eigvals(P).real)[::-1]
 by_hand = -lag_time / np.log(mu[1:])
-from_library = model.timescales(3)
-
-# %%
-book.table(
-    {
-        "$i$": [1, 2, 3],
-        r"$\mu_i$": mu[1:],
-        "$T_i$ by hand": by_hand,
-        "library": from_library,
-    },
-    "The eigenvalues below 1, and their timescales.",
-    markdown=True,
-)
+by_hand.round(2), model.timescales(3).round(2)
 
 # %%
 book.say(f"""
@@ -138,21 +118,13 @@ slow = model.right_eigenvectors(2)[:, 1]
 membership = (slow - slow[0]) / (slow[3] - slow[0])
 
 metastable = model.pcca(2)
+print("by hand:", abs(membership).round(2))
+print("library:", abs(metastable.memberships[:, 1]).round(2))
 metastable
 
-# %%
-book.table(
-    {
-        "state": range(4),
-        "by hand": membership,
-        "library": metastable.memberships[:, 1].round(12),
-    },
-    "Membership in the set of state 3. Each state goes to the set to which it belongs most.",
-)
-
 # %% [markdown]
-# The two states in the middle are each split between the sets. State 1 leans to state 3, and state
-# 2 to state 0, as their arrows suggest.
+# Each state goes to the set to which it belongs most. The two in the middle are split: state 1
+# leans to state 3, and state 2 to state 0, as their arrows suggest.
 #
 # ## Passage times: how long does it take?
 #
@@ -223,12 +195,8 @@ paths.pathways()
 
 # %%
 share = paths.net_flux / paths.net_flux[0].sum()
-routes = {
-    (k, m): (book.percent(share[k, m]), 5 * share[k, m]) for k, m in np.argwhere(share)
-}
-committors = [
-    f"$\\bf {k}$\n{value:g}" for k, value in enumerate(paths.forward_committor)
-]
+routes = {(k, m): (f"{s:.0%}", 5 * s) for (k, m), s in np.ndenumerate(share) if s}
+committors = [f"$\\bf {k}$\n{paths.forward_committor[k]:g}" for k in range(4)]
 book.figure(
     draw_chain(routes, committors, bend=0),
     "The forward committor of each state, and the share of the reactive flux on each arrow.",
@@ -277,9 +245,7 @@ book.table(
 # ## What we learnt
 #
 # - A gap in the spectrum gives the number of metastable sets, and PCCA+ finds them.
-# - Implied timescales belong to the whole chain. Passage times and rates depend on the sets $A$ and
-#   $B$ that we choose.
-# - The committor measures how far a transition has come, and the reactive flux shows its routes.
+# - Implied timescales belong to the whole chain; passage times depend on the sets that we choose.
 # - Waiting for a transition can take far longer than the transition itself.
 #
 # ## Exercises
@@ -289,15 +255,12 @@ book.table(
 
 # %% tags=["solution"]
 back = model.tpt(A=[3], B=[0])
-two_state_time = 1 / (paths.rate + back.rate)
+print(f"forth {paths.transition_time:.1f}, back {back.transition_time:.1f}")
+print(f"estimate {1 / (paths.rate + back.rate):.1f}, T₁ = {by_hand[0]:.1f}")
 
-# %% tags=["solution"]
-book.say(f"""
-    The transition times are {book.number(paths.transition_time)} forwards and
-    {book.number(back.transition_time)} backwards. They give {book.number(two_state_time)}, against
-    $T_1 = {book.number(from_library[0], tex=True)}$. Transitions in *either* direction erase the
-    memory of the start, so that memory fades faster than either one happens.
-""")
+# %% [markdown] tags=["solution"]
+# Transitions in *either* direction erase the memory of the start, so it fades faster than either
+# one happens.
 
 # %% [markdown]
 # **Exercise 2.** In the paper's simulations, a single cluster never splits again. Make state 3
@@ -305,26 +268,17 @@ book.say(f"""
 # $\pi_0$?
 
 # %% tags=["solution"]
-rows = []
 for weight in (193, 10**4, 10**6):
     deeper = W.copy()
     deeper[3, 3] = weight
     trap = cd.MarkovModel(deeper / deeper.sum(axis=1, keepdims=True), lag_time)
-    rows.append(
-        {
-            "$W_{33}$": weight,
-            "$T_1$": trap.timescales(1)[0],
-            "$m_0$": trap.mfpt([0], [3]),
-            r"$\pi_0$": trap.stationary_distribution[0],
-        }
-    )
-book.table(rows, markdown=True)
+    times = f"T₁ = {trap.timescales(1)[0]:.1f}, m₀ = {trap.mfpt([0], [3]):.1f}"
+    print(f"{times}, π₀ = {trap.stationary_distribution[0]:.4f}")
 
 # %% [markdown] tags=["solution"]
 # The passage time does not change, since it never depends on what happens after $B$ is reached.
-# $T_1$ rises to just below it: with no way back, to relax is to reach $B$. And $\pi_0$ tends to 0.
-# In a model estimated from one-way data, anything weighted by $\pi$ therefore needs care, as the
-# chapter on [passage times](passage_times.ipynb) shows.
+# $T_1$ rises to just below it: with no way back, to relax is to reach $B$. And $\pi_0$ tends to 0,
+# so on one-way data anything weighted by $\pi$ [needs care](passage_times.ipynb).
 
 # %%
 book.sources(cd.MarkovModel, cd.MetastableSets, cd.TransitionPaths)

@@ -12,14 +12,12 @@
 # **Why do noisy particles on a ring form clusters, and what is the simplest equation that also lets
 # those clusters merge?**
 #
-# This chapter follows Section 2 of the paper {cite:p}`paper`. We meet the particles and their two
-# potentials, predict how many clusters form, and then replace a thousand positions by one
-# concentration profile.
+# This chapter follows Section 2 of the paper {cite:p}`paper`.
 
 # %% tags=["parameters"]
 profile = "quick"  # quick, paper or tiny
 seed = 0  # for every simulation here; the two results chapters take physical parameters
-scheduler = None  # address of a Dask scheduler; None uses local threads
+scheduler = None  # address of a Dask scheduler, if any
 
 # %%
 from dataclasses import replace
@@ -35,7 +33,7 @@ from clusterdyn.plots import style
 from clusterdyn_book.cache import cached
 from clusterdyn_book.experiments import experiment
 
-sizes = book.begin(seed=book.integer(0), scheduler=book.optional(book.text))
+sizes = book.begin()
 
 # %% [markdown]
 # ## The particles
@@ -50,19 +48,10 @@ sizes = book.begin(seed=book.integer(0), scheduler=book.optional(book.text))
 # They might be receptors on a membrane {cite:p}`sadeghi2021`, or opinions in a group
 # {cite:p}`garnier2016`. The paper takes $N = 1000$, $\sigma = 0.4$, and two potentials.
 #
-# The **multichromatic** potential {cite:p}`bertoli2025` is a sum of two waves on a ring of length
-# $2\pi$. Every particle feels every other.
-#
-# $$
-# U(x) = 1 - \cos x - \tfrac14 \cos 4x
-# $$
-#
-# The **Morse** potential {cite:p}`dorsogna2006` lives on a ring of length 5. It attracts over a
-# short range, and a weaker repulsion softens its core.
-#
-# $$
-# U(x) = -4 \, e^{-|x| / 0.125} + e^{-|x| / 0.05}
-# $$
+# - The **multichromatic** potential {cite:p}`bertoli2025`, $U = 1 - \cos x - \frac14 \cos 4x$, is a
+#   sum of two waves on a ring of length $2\pi$. Every particle feels every other.
+# - The **Morse** potential {cite:p}`dorsogna2006`, $U = -4 e^{-|x| / 0.125} + e^{-|x| / 0.05}$, is
+#   on a ring of length 5. It attracts over a short range, and a weaker repulsion softens its core.
 
 # %%
 waves = cd.Multichromatic({1: 1, 4: 0.25})
@@ -82,8 +71,7 @@ for (top, bottom), (name, system) in zip(axes.T, systems.items(), strict=True):
 book.figure(
     fig,
     """The two potentials, and the force on a particle at $x$ from one at the origin. The
-    multichromatic potential has shallow side wells, which can hold clusters apart. The Morse force
-    is strong but fades quickly.""",
+    multichromatic potential's shallow side wells can hold clusters apart.""",
     alt="A wavy well and a narrow spike of a well, each above its force.",
 )
 
@@ -142,9 +130,8 @@ book.figure(
 # %% [markdown]
 # ## What the mean field misses
 #
-# The mean-field equation has no noise left in it: the kicks have averaged out into diffusion. That
-# is fine while clusters form. But a real cluster has finitely many particles, so its centre
-# jitters, and sooner or later it meets another. In the mean field it stands still.
+# In the mean-field equation the kicks have averaged out. But a real cluster has finitely many
+# particles, so its centre jitters, and sooner or later it meets another.
 #
 # The *Dean–Kawasaki* equation {cite:p}`dean1996,kawasaki1998` keeps the jitter. It adds a random
 # flux, driven by space-time white noise $Z$, that moves mass about without creating any:
@@ -177,22 +164,18 @@ plots.plot_space_time(noisy[left_over.argmin()], smoothing=0.012, ax=right)
 right.set(title="Dean–Kawasaki", ylabel="")
 book.figure(
     fig,
-    f"""One start under both equations, blurred to make the narrow clusters visible. Clusters have
-    merged in {(left_over < 3).sum()} of {len(noisy)} noisy runs; we show the first of those with
-    the fewest left.""",
+    f"""One start under both equations, blurred to show the narrow clusters. They merge in
+    {(left_over < 3).sum()} of {len(noisy)} noisy runs; this one has the fewest left.""",
     alt="Three straight lines on the left; on the right, three wandering lines.",
 )
 
 # %% [markdown]
 # ## Our scheme
 #
-# Taken literally, the Dean–Kawasaki equation has no solutions other than the particles themselves
+# Taken literally, the Dean–Kawasaki equation is solved only by the particles themselves
 # {cite:p}`konarovskyi2019`. On a grid it becomes a useful approximation
 # {cite:p}`cornalba2023dean,wehlitz2025`. Like the paper, we use $K = 256$ cells of width $h$ and a
-# time step of $10^{-3}$.
-#
-# For its finite differences the paper refers to those two works. Our scheme takes an Euler–Maruyama
-# step with centred differences.
+# time step of $10^{-3}$. Our scheme takes Euler–Maruyama steps with centred differences.
 #
 # How large is the random flux? A cell holds $n = N c h$ particles, and in one step each is kicked
 # by $\sigma \sqrt{dt}$. The kicks are independent, so their sum is of size $\sigma \sqrt{n \, dt}$.
@@ -224,10 +207,12 @@ for _ in range(1000):
 print(f"mass after 1,000 steps: {c.mean() * morse.length:.10f}")
 
 # %% [markdown]
-# `cd.simulate_spde` runs this scheme in compiled code, by default with bounded kicks of the same
-# variance; the chapter on [cost](cost.ipynb) says how. An `experiment` of this book makes that call
-# with the paper's settings, through the cache. We take its first few runs, as arrays (trajectory,
-# time, x).
+# Mass is conserved, but a kick can overdraw a nearly empty cell. We keep such negative values,
+# because [clipping them changes the physics](spde_vs_particles.ipynb#what-clipping-would-do).
+#
+# `cd.simulate_spde` runs this scheme in [compiled code](cost.ipynb), by default with bounded kicks
+# of the same variance. An `experiment` makes that call with the paper's settings, through the
+# cache. We take its first few runs, as arrays (trajectory, time, x).
 
 # %%
 runs = experiment("multichromatic", sizes, seed=seed, scheduler=scheduler).training
@@ -240,16 +225,15 @@ plots.plot_space_time(morse_runs[0], smoothing=0.012, ax=bottom).set_title("Mors
 book.figure(
     fig,
     """Trajectories from the flat start (the paper's Fig. 2); note the two time axes. The
-    multichromatic clusters hold their places while they last. The Morse clusters wander, and are
-    blurred to join up their tracks. The colour scale is a square root, to show faint clusters.""",
+    multichromatic clusters hold their places. The Morse clusters, blurred here, wander.""",
     alt="Two space-time plots in which several bright bands become fewer.",
 )
 
 # %% [markdown]
 # ## Counting clusters
 #
-# The eye counts those bands at once, but later we need a count for every frame. It will define the
-# start and the end of a collapse, and every time that we measure. The rule is ours:
+# A count of the clusters in every frame will define a collapse, and every time that we measure.
+# The rule is ours:
 #
 # 1. Smooth the profile by a Gaussian, 1/64 of the ring wide, and take the arcs on which it is
 #    above its mean. A deep valley splits an arc in two.
@@ -280,12 +264,12 @@ for mass, position in zip(clusters.masses, clusters.positions, strict=True):
     ax.fill_between(x, smooth, where=inside, color=style.SKY, alpha=0.5, linewidth=0)
     ax.text(position, 0.02, book.percent(mass), ha="center", size="small")
 ax.set(xlabel="position $x$", ylabel="concentration $c$")
-fig.legend(loc="outside upper center", ncols=4)
 book.figure(
     fig,
     f"""The counter at $t = {frame}$. The shaded arcs are clusters, marked with their share of the
     mass. The count has just fallen to {counts[frame]}.""",
     alt="A noisy profile and its smoothed curve, with the peaks above two level lines shaded.",
+    legend=4,
 )
 
 fig, ax = plt.subplots(figsize=(5.2, 2.8))
@@ -310,31 +294,11 @@ book.animation(
 )
 
 # %% [markdown]
-# ## A blemish to know about
-#
-# A concentration cannot be negative, but the scheme's can. Where a cell holds almost nothing, one
-# kick can overdraw it. And a single Morse cluster is only about two cells wide on this grid, so the
-# profile undershoots beside it.
-
-# %% tags=["hide-input"]
-book.say(f"""
-    On average the negative part is {book.percent(runs.negative_mass_mean)} of the mass in the
-    multichromatic runs, and {book.percent(morse_runs.negative_mass_mean)} in the Morse runs, where
-    the worst frame has {book.percent(morse_runs.negative_mass_max)}. Simulations report both.
-""")
-
-# %% [markdown]
-# It is tempting to clip the negative values away. We never do, except inside the square root:
-# clipping pumps mass into the gaps and changes the physics.
-# [SPDE against particles](spde_vs_particles.ipynb) shows that, and checks the scheme against the
-# particles themselves.
-#
 # ## What we learnt
 #
 # - Clusters form because the flat profile is unstable, and the fastest ripple sets their number.
-# - The mean-field equation forms clusters, but leaves out the noise that makes them meet, or
-#   that [tips them out of balance](noise_study.ipynb#saddle-or-well).
-# - The Dean–Kawasaki equation keeps that noise, at a cost that does not grow with $N$.
+# - The mean field leaves out the noise that makes them meet. The Dean–Kawasaki equation keeps it,
+#   at a cost that does not grow with $N$.
 #
 # ## Exercise
 #
@@ -343,17 +307,13 @@ book.say(f"""
 
 # %% [markdown] tags=["solution"]
 # Here $U' = \sin x + \sin 4x$, so only two ripples can grow: $\gamma_1 = (1 - \sigma^2)/2$ and
-# $\gamma_4 = 2 - 8\sigma^2$. They are equal at $\sigma^2 = 1/5$, or $\sigma \approx 0.447$. Above
-# $\sigma = 1/2$ the fourfold ripple does not grow at all.
+# $\gamma_4 = 2 - 8\sigma^2$. They are equal at $\sigma^2 = 1/5$, or $\sigma \approx 0.447$.
 
 # %% tags=["solution"]
-rows = []
 for sigma in (0.35, 0.55):
-    system = replace(multichromatic, sigma=sigma)
-    counts = cd.count_clusters(cd.simulate_spde(system, 16, duration=25, seed=seed))
-    most = int(np.median(counts.max(axis=1)))
-    rows.append({"σ": sigma, "predicted": system.expected_clusters(), "seen": most})
-book.table(rows, "The most clusters seen in a run: the median of 16 runs.", digits=2)
+    trial = cd.simulate_spde(replace(multichromatic, sigma=sigma), 16, 25, seed=seed)
+    most = np.median(cd.count_clusters(trial).max(axis=1))
+    print(f"σ = {sigma}: the most clusters in a typical run is {most:g}")
 
 # %%
 book.sources(cd.System, cd.simulate_spde, cd.solve_mean_field, cd.find_clusters)

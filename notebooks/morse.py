@@ -30,8 +30,8 @@ dt = 1e-3  # time step
 epsilon = 0.2  # kernel width ε, or "auto"
 n_states = 10  # Voronoi cells, and boxes along the grid's longer side
 lag = 1  # in frames
-seed = 0  # for the simulations, K-means and the resampling
-scheduler = None  # address of a Dask scheduler; None uses local threads
+seed = 0  # for every random choice
+scheduler = None  # address of a Dask scheduler, if any
 
 # %%
 import matplotlib.pyplot as plt
@@ -201,8 +201,8 @@ book.figure(
 )
 
 # %% [markdown]
-# A committor near 1 does not mean that the end is near. It only says that two clusters hardly ever
-# become three again. The wait for the last merger is a separate question.
+# A committor near 1 only says that two clusters hardly ever become three again, not that the end is
+# near.
 #
 # ## The timescales
 #
@@ -243,34 +243,17 @@ results.compare_with_paper(example, {"grid": on_grid, "voronoi": on_voronoi})
 # - With a short-range force, the slow step is the random walk of the last two clusters.
 # - The right eigenvector divides states by their future, and gives two metastable sets. The left
 #   one divides them by where probability flows, and gives three regions.
-# - Short trajectories can time a long passage, as long as together they cover every step of it.
+# - Short trajectories can time a long passage, if together they cover every step of it.
 #
 # ## Exercise
 #
-# Check $T_1$ on the back of an envelope. A cluster of $n$ particles diffuses with the coefficient
-# $\sigma^2 / 2n$, because its inner forces cancel. Take two equal clusters that merge when they
-# come within a distance $d$. Their separation diffuses on an interval of length $L - 2d$ with
-# absorbing ends. What is its slowest timescale?
-
-# %% [markdown] tags=["solution"]
-# The two coefficients add up to $D = 2\sigma^2 / N$. The slowest mode on an interval of length
-# $\ell$ decays over $\ell^2 / (\pi^2 D)$. For $d$ we take the distance at which the pull between
-# the clusters has an energy equal to the noise, $N |U(d)| / 4 = \sigma^2 / 2$.
+# Compare each state's committor with its mean time to $B$. Which of the two tells the two-cluster
+# states apart? Later we [predict that wait](noise_study.ipynb#morse-two-random-walkers) by hand.
 
 # %% tags=["solution"]
-x = np.linspace(0, system.length / 2, 10_001)
-capture = x[n_particles * np.abs(potential(x)) / 4 >= sigma**2 / 2].max(initial=0)
-estimate = (system.length - 2 * capture) ** 2 / (np.pi**2 * 2 * sigma**2 / n_particles)
-
-# %% tags=["solution"]
-if estimate > 0:
-    book.say(f"""
-        That gives $d = {book.number(capture, 2, tex=True)}$ and a timescale of
-        {book.number(estimate, 2)}, beside {book.number(model.timescales(1)[0], 2)} from the
-        Voronoi model. The envelope ignores that real pairs are unequal and trade mass.
-    """)
-else:
-    book.say("With this range, the clusters never walk freely.")
+print("clusters: ", *usual)
+print("committor:", *paths.forward_committor.round(2))
+print("time to B:", *model.passage_times(B).round(-1).astype(int))
 
 # %%
 book.sources(simulate_and_embed, cd.find_clusters, cd.MarkovModel, cd.bootstrap)

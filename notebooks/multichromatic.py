@@ -28,8 +28,8 @@ dt = 1e-3  # time step
 epsilon = 1.0  # kernel width ε, or "auto"
 n_states = 10  # Voronoi cells, and boxes along the grid's longer side
 lag = 1  # in frames
-seed = 0  # for the simulations, K-means and the resampling
-scheduler = None  # address of a Dask scheduler; None uses local threads
+seed = 0  # for every random choice
+scheduler = None  # address of a Dask scheduler, if any
 
 # %%
 import numpy as np
@@ -155,15 +155,14 @@ if len(ended):
     )
 
 # %% [markdown]
-# That lead is measured with hindsight. [Early warning, measured](early_warning.ipynb) asks what the
-# boundary is worth as a forecast.
+# That lead needs hindsight; later we [score it as a forecast](early_warning.ipynb).
 #
 # ## From many clusters to one
 #
-# A passage needs a start $A$ and a target $B$. The paper shows its sets as pictures; we need a
-# rule. We [count the clusters](model.ipynb#counting-clusters) in every frame and let the frames of
-# each state vote. A state is in $B$ if most show one cluster, and in $A$ if most show at least
-# `many`. That is four here; for another system, the data decide.
+# A passage needs a start $A$ and a target $B$. The paper draws its sets; we let the frames of each
+# state vote with their [cluster counts](model.ipynb#counting-clusters). A state is in $B$ if most
+# show one cluster, and in $A$ if most show at least `many`. That is four here; for another system,
+# the data decide.
 
 # %%
 A, B = cd.cluster_sets(labels, embedding.n_clusters, many=example.many)
@@ -224,16 +223,11 @@ results.compare_with_paper(example, {"grid": on_grid, "voronoi": on_voronoi})
 
 # %% [markdown]
 # The intervals cover sampling error only. Where the model's time misses the measured one, the cells
-# are too coarse: they hide how far a run has come.
-#
-# When trajectories never return to $A$, its stationary
-# weights are set by the estimator rather than by the data, and tend to pile up on the edge of $A$
-# that is closest to $B$. The chapter on [passage times](passage_times.ipynb) looks into this, and
-# [validation](validation.ipynb) tests $T_1$ against the trajectories themselves.
+# are too coarse: they hide how far a run has come. And as no run returns to $A$, the weights $\pi$
+# there are [set by the estimator](passage_times.ipynb) rather than by the data.
 #
 # ## What we learnt
 #
-# - A handful of states turns the collapse into a chain whose routes can be read from a picture.
 # - Metastable sets follow from the dynamics. They need not match the number of clusters.
 # - Every timescale depends on the partition. Quote it with the rule that made it.
 #
@@ -243,13 +237,11 @@ results.compare_with_paper(example, {"grid": on_grid, "voronoi": on_voronoi})
 # 20 and 40 Voronoi cells. Does it stay within its interval?
 
 # %% tags=["solution"]
-rows = []
+print("10 cells:", on_voronoi["T1"])
 for n in (5, 20, 40):
     cells = cd.VoronoiPartition(n, seed=seed).fit_predict(points)
-    slowest = cd.estimate_markov_model(cells, lag, reversible=False).timescales(1)[0]
-    inside = on_voronoi["T1"].low <= slowest <= on_voronoi["T1"].high
-    rows.append({"cells": n, "T₁": slowest, "within": "yes" if inside else "no"})
-book.table(rows)
+    chain = cd.estimate_markov_model(cells, lag, reversible=False)
+    print(f"{n} cells: {chain.timescales(1)[0]:.1f}")
 
 # %%
 book.sources(simulate_and_embed, cd.reduce, cd.MarkovModel, cd.bootstrap)

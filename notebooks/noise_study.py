@@ -21,7 +21,7 @@ sigmas = None  # the noise strengths, such as [0.38, 0.42]; None for the profile
 n_particles = 1000  # N
 duration = 200  # the length of each run
 seed = 0  # the first σ uses this seed, the second the next, and so on
-scheduler = None  # address of a Dask scheduler, or None for this machine's cores
+scheduler = None  # address of a Dask scheduler, if any
 
 # %%
 from dataclasses import replace
@@ -41,29 +41,19 @@ sizes = book.begin(
     sigmas=book.optional(book.list_of(book.positive)),
     n_particles=book.integer(2),
     duration=book.integer(2),
-    seed=book.integer(0),
-    scheduler=book.optional(book.text),
 )
 
 # %% [markdown]
 # ## One notebook, many runs
 #
-# `book.run_chapter` hands the parameters to papermill. Each $\sigma$ gets its own seed, so that the
-# points are independent.
+# Each $\sigma$ gets its own seed, so that the points are independent.
 
 # %%
-studies = {
-    sigma: book.run_chapter(
-        "collapse_time",
-        profile=profile,
-        sigma=sigma,
-        n_particles=n_particles,
-        duration=duration,
-        seed=seed + k,
-        scheduler=scheduler,
-    )
-    for k, sigma in enumerate(sorted(set(sigmas or sizes.noise_levels)))
-}
+same = {"n_particles": n_particles, "duration": duration, "scheduler": scheduler}
+studies = {}
+for k, sigma in enumerate(sorted(set(sigmas or sizes.noise_levels))):
+    own = {"profile": profile, "sigma": sigma, "seed": seed + k}
+    studies[sigma] = book.run_chapter("collapse_time", **own, **same)
 results = {sigma: run.results for sigma, run in studies.items() if not run.stopped}
 medians = {sigma: r["median"] for sigma, r in results.items() if r["median"]}
 
@@ -71,35 +61,25 @@ medians = {sigma: r["median"] for sigma, r in results.items() if r["median"]}
 for run in studies.values():
     if run.stopped:
         book.note(run.stopped, title="Left out")
-if not results:
-    book.stop("None of these noise strengths gives clusters.")
-
-
-def shown(time):
-    return f"> {duration}" if time is None else f"{time:g}"
-
-
-book.table(
-    [
-        {
-            "σ": f"{sigma:g}",
-            "median": shown(r["median"]),
-            "95% interval": f"{shown(r['low'])} to {shown(r['high'])}",
-            "clusters": r["most_clusters"],
-        }
-        for sigma, r in results.items()
-    ],
-    f"""Collapse times of the multichromatic example, from {sizes.collapse_trajectories} runs of
-    length {duration} for each σ. The last column is the most clusters that a typical run shows.""",
-)
+if late := [f"{sigma:g}" for sigma in results if sigma not in medians]:
+    book.note(
+        f"At σ = {', '.join(late)}, the median is above {duration}.", title="Left out"
+    )
 if len(medians) < 2:
     book.stop("A trend needs two medians. Add values to `sigmas`, or raise `duration`.")
 fig, ax = plt.subplots(figsize=(5, 3))
 ax.semilogy(list(medians), list(medians.values()), "o-")
+lows = [results[sigma]["low"] for sigma in medians]
+highs = [results[sigma]["high"] or duration for sigma in medians]
+ax.vlines(list(medians), lows, highs)
 ax.set(xlabel=r"noise strength $\sigma$", ylabel="median collapse time")
-ax.set_yticks(list(medians.values()), map(shown, medians.values()))
+ax.set_yticks(list(medians.values()), [f"{time:g}" for time in medians.values()])
 ax.minorticks_off()
-book.figure(fig, "The medians, on a logarithmic scale.", alt="Medians against noise.")
+book.figure(
+    fig,
+    f"Medians of {sizes.collapse_trajectories} runs with 95% intervals, on a logarithmic scale.",
+    alt="Collapse times that fall steeply as the noise grows.",
+)
 weak, strong = min(medians), max(medians)
 power = abs(np.log(medians[strong] / medians[weak]) / np.log(strong / weak))
 book.say(f"Over this range, 1% more noise changes the median by about {power:.0f}%.")
@@ -152,9 +132,6 @@ if min(rates.values()) < 1e-3:
 # T \approx T_0 + \frac{1}{2\lambda} \log N .
 # $$
 #
-# At fixed $N$, the time should be a straight line in $1/\lambda$. The sharper test is against $N$,
-# where a well would give a time that grows *exponentially*.
-#
 # That simple law starts at the saddle, but our runs start flat. There a ripple with $m$ crests
 # grows at the rate $\gamma_m$. The four clusters need the time $\log N / 2\gamma_4$ to form, and
 # meanwhile the imbalance grows at the rate $\gamma_1$. With this head start,
@@ -164,23 +141,19 @@ if min(rates.values()) < 1e-3:
 # \log N ,
 # $$
 #
-# as long as $\gamma_4 > \gamma_1$. Each law fixes the slope, with no free number.
+# as long as $\gamma_4 > \gamma_1$. Both laws are straight lines in $1/\lambda$ and in $\log N$,
+# with no free slope in the second. A well would give a time that grows *exponentially* with $N$.
 
 # %%
 sigma = sorted(rates)[len(rates) // 2]
 crowds = [250, 1000, 4000, 16_000, 64_000, 256_000]
+n_runs, long = sizes.collapse_trajectories, min(duration, 5 * round(medians[sigma]))
 curves = []
 for k, crowd in enumerate(crowds):
     system = replace(cd.examples.MULTICHROMATIC, sigma=sigma, n_particles=crowd)
-    runs = cached(
-        cd.simulate_spde,
-        system,
-        n_trajectories=sizes.collapse_trajectories,
-        duration=min(duration, 5 * round(medians[sigma])),
-        dt=min(1e-3, 1 / np.ceil(1 / cd.largest_stable_dt(system))),
-        seed=seed + len(studies) + k,
-        scheduler=scheduler,
-    )
+    dt = min(1e-3, 1 / np.ceil(1 / cd.largest_stable_dt(system)))
+    own = {"dt": dt, "seed": seed + len(studies) + k, "scheduler": scheduler}
+    runs = cached(cd.simulate_spde, system, n_trajectories=n_runs, duration=long, **own)
     passages = cd.first_passage_times(cd.count_clusters(runs) == 1, interval=1)
     curves.append(cd.kaplan_meier(passages))
 times = np.array([curve.median for curve in curves])
@@ -188,17 +161,13 @@ times = np.array([curve.median for curve in curves])
 # %%
 if np.isnan(times).any():
     book.stop("For some $N$, fewer than half of the runs collapse in time.")
-
-# %%
 fig, (left, right) = plt.subplots(1, 2, figsize=(6.6, 3.3))
 slowness = 1 / np.array(list(rates.values()))
 line = np.polyval(np.polyfit(slowness, list(medians.values()), 1), slowness)
 left.plot(slowness, line, "--", color=style.VERMILION, label="straight line")
 left.plot(slowness, list(medians.values()), "o", color=style.BLUE)
-for x, r in zip(slowness, map(results.get, medians), strict=True):
-    left.vlines(x, r["low"], r["high"] or duration, color=style.BLUE)
-left.set(xlabel=r"$1/\lambda$", ylabel="median collapse time")
-left.set(title=f"$N = {n_particles}$")
+left.vlines(slowness, lows, highs, color=style.BLUE)
+left.set(xlabel=r"$1/\lambda$", ylabel="collapse time", title=f"$N = {n_particles}$")
 
 one, four = system.growth_rates([1, 4])
 simple = 0.5 / rates[sigma]
@@ -212,9 +181,7 @@ for label, steepness, look in (
     right.semilogx(crowds, law + np.mean(times - law), label=label, **look)
 right.semilogx(crowds, times, "o", color=style.BLUE)
 for crowd, curve in zip(crowds, curves, strict=True):
-    ends = [
-        [*curve.times[edge <= 0.5], duration][0] for edge in (curve.low, curve.high)
-    ]
+    ends = [[*curve.times[edge <= 0.5], long][0] for edge in (curve.low, curve.high)]
     right.vlines(crowd, *ends, color=style.BLUE)
 right.set(xlabel="number of particles $N$", title=rf"$\sigma = {sigma:g}$")
 for ax in (left, right):
@@ -269,11 +236,8 @@ book.say(f"""
 # %% [markdown]
 # ## What we learnt
 #
-# - Any chapter can be [called like a function](../book/reference/rerunning.md).
-# - A long life can have three causes, and the dependence on $N$ tells them apart. A saddle gives
-#   $\log N$, a random walk about $N$, and a well $e^{cN}$. Neither of the paper's examples is a
-#   well.
-# - A timescale, like the reduced model behind it, belongs to one $\sigma$. For another, fit again.
+# A long life can have three causes, and the dependence on $N$ tells them apart. A saddle gives
+# $\log N$, a random walk about $N$, and a well $e^{cN}$. Neither of the paper's examples is a well.
 #
 # ## Exercise
 #
@@ -284,10 +248,7 @@ book.say(f"""
 # %% tags=["solution"]
 imbalance = np.abs(np.fft.rfft(runs.sel(time=min(10, duration)).values)[:, 1])
 correlation = spearmanr(imbalance, passages.times).statistic
-book.say(f"""
-    The rank correlation is {book.number(correlation, 2)}. In a well it would be near zero, since a
-    system there forgets how it arrived.
-""")
+print(f"rank correlation {correlation:.2f}; a well forgets, and would give 0")
 
 # %%
 book.sources(cd.simulate_spde, spde_steps, cd.kaplan_meier)

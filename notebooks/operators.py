@@ -12,14 +12,12 @@
 # **How can a small matrix stand in for a system of interacting particles, and what is lost on
 # the way?**
 #
-# Section 3 of the paper {cite:p}`paper` answers with two projections. The first forgets which
-# particle is which, and keeps a histogram. The second groups histograms into a few states.
-#
-# For a thousand particles, neither projection can be carried out. For two particles both can, so
-# in this chapter we build all three operators and compare them.
+# Section 3 of the paper {cite:p}`paper` answers with two projections. The first keeps only a
+# histogram of the particles. The second groups histograms into a few states. For a thousand
+# particles neither can be carried out. For two both can, so we build all three operators.
 
 # %% tags=["parameters"]
-profile = "quick"  # sets the number of Monte Carlo samples: quick, paper or tiny
+profile = "quick"  # quick, paper or tiny
 sigma = 0.4  # noise strength σ
 lag_time = 1.0  # τ, the time that one application of an operator covers
 n_boxes = 16  # K, the boxes of the histogram
@@ -28,6 +26,7 @@ seed = 0  # for the Monte Carlo estimate
 
 # %%
 import math
+from functools import partial
 
 import matplotlib.pyplot as plt
 import numpy as np
@@ -44,7 +43,6 @@ sizes = book.begin(
     lag_time=book.between(0.1, 20),
     n_boxes=book.integer(4, maximum=32),
     n_points=book.optional(book.integer(16, maximum=192)),
-    seed=book.integer(0),
 )
 system = cd.examples.MULTICHROMATIC
 potential, length = system.potential, system.length
@@ -55,50 +53,35 @@ fewest = math.ceil(largest_drift * length / sigma**2)
 if n_points is None:
     n_points = n_boxes * math.ceil(max(fewest, 64) / n_boxes)
 if n_points % n_boxes or n_points < fewest:
-    raise ValueError(
-        f"n_points must be a multiple of n_boxes={n_boxes}, and at least {fewest} "
-        f"for sigma={sigma}; got {n_points}"
-    )
+    needed = f"a multiple of n_boxes={n_boxes}, and at least {fewest} for sigma={sigma}"
+    raise ValueError(f"n_points must be {needed}; got {n_points}")
 h = length / n_points
 
 # %%
 fig, ax = plt.subplots(figsize=(5.2, 4.4))
-levels = [
-    (r"Particles: $\mathcal{P}_N^\tau$", "densities of all $N$ positions", style.BLUE),
-    (
-        r"Concentrations: $\mathbf{P}_N^\tau$",
-        "one state for each histogram",
-        style.GREEN,
-    ),
-    (
-        r"Coarse states: $P^\tau$",
-        "one state for each group of histograms",
-        style.VERMILION,
-    ),
-]
-for row, (title, states, colour) in enumerate(levels):
-    ax.add_patch(
-        plt.Rectangle((0, -2 * row - 0.5), 10, 1, fill=False, color=colour, lw=2)
-    )
-    ax.text(5, -2 * row + 0.18, title, ha="center", va="center", size=13)
-    ax.text(5, -2 * row - 0.24, states, ha="center", va="center")
-steps = [
-    ("count particles\nin $K$ boxes", "simulate the SPDE\non a grid"),
-    ("group the\nhistograms", "embed, partition,\ncount transitions"),
-]
-for row, (theory, practice) in enumerate(steps):
-    y = -2 * row - 1
-    ax.annotate(
-        "", (5, y - 0.48), (5, y + 0.48), arrowprops={"arrowstyle": "-|>", "lw": 1.5}
-    )
+levels = {
+    r"Particles: $\mathcal{P}_N^\tau$": "densities of all $N$ positions",
+    r"Concentrations: $\mathbf{P}_N^\tau$": "one state for each histogram",
+    r"Coarse states: $P^\tau$": "one state for each group of histograms",
+}
+colours = style.BLUE, style.GREEN, style.VERMILION, style.BLACK
+for y, (title, states), colour in zip((0, -2, -4), levels.items(), colours):  # noqa: B905
+    ax.add_patch(plt.Rectangle((0, y - 0.5), 10, 1, fill=False, color=colour, lw=2))
+    ax.text(5, y + 0.18, title, ha="center", va="center", size=13)
+    ax.text(5, y - 0.24, states, ha="center", va="center")
+for y, theory, practice in [
+    (-1, "count particles\nin $K$ boxes", "simulate the SPDE\non a grid"),
+    (-3, "group the\nhistograms", "embed, partition,\ncount transitions"),
+]:
+    ax.annotate("", (5, y - 0.48), (5, y + 0.48), arrowprops={"arrowstyle": "-|>"})
     ax.text(4.6, y, theory, ha="right", va="center")
     ax.text(5.4, y, practice, va="center", style="italic", color="#555555")
 ax.set(xlim=(-0.1, 10.1), ylim=(-4.6, 0.6))
 ax.axis("off")
 book.figure(
     fig,
-    """The hierarchy of operators, after Fig. 1 of the paper. To the left of each arrow is the
-    projection; to the right, in italics, is what replaces it when $N$ is large.""",
+    """The hierarchy of operators, after the paper's Fig. 1. Left of each arrow is the projection,
+    and right of it what replaces that for large $N$.""",
     alt="Three boxes joined by downward arrows: particles, concentrations, coarse states.",
 )
 
@@ -113,8 +96,7 @@ book.figure(
 # \rho_{t+\tau} = \mathcal{P}_N^\tau \rho_t, \qquad \mathcal{P}_N^\tau = e^{\tau \mathcal{L}^*}.
 # $$
 #
-# Its generator $\mathcal{L}^*$ is the right-hand side of the Fokker–Planck equation. It has a
-# drift term and a diffusion term for each particle:
+# Its generator $\mathcal{L}^*$ is the right-hand side of the Fokker–Planck equation:
 #
 # $$
 # \begin{aligned}
@@ -124,9 +106,9 @@ book.figure(
 # \end{aligned}
 # $$
 #
-# We take $N = 2$ and the paper's multichromatic potential, $U(x) = 1 - \cos x - \frac14 \cos 4x$
-# on a ring of length $2\pi$. Then $\rho$ lives on a square with periodic edges, and $b_2 = -b_1$.
-# On a grid of spacing $h$, centred differences turn the generator into a sparse matrix.
+# We take $N = 2$ and the multichromatic potential. Then $\rho$ lives on a square with periodic
+# edges, and $b_2 = -b_1$. On a grid of spacing $h$, centred differences turn the generator into a
+# sparse matrix.
 
 # %%
 one = sparse.eye_array(n_points)
@@ -149,26 +131,16 @@ densities = {time: expm_multiply(time * generator, uniform) for time in (1, 4, 2
 # %%
 fig, axes = plt.subplots(1, 3, figsize=(6.2, 2.5), sharey=True)
 top = max(density.max() for density in densities.values())
+look = {"extent": [-np.pi, np.pi] * 2, "norm": LogNorm(top / 300, top, clip=True)}
 for ax, (time, density) in zip(axes, densities.items(), strict=True):
-    picture = ax.imshow(
-        density.reshape(n_points, n_points).T,
-        origin="lower",
-        extent=(-np.pi, np.pi, -np.pi, np.pi),
-        norm=LogNorm(top / 300, top, clip=True),
-    )
+    picture = ax.imshow(density.reshape(n_points, -1).T, origin="lower", **look)
     ax.set(title=f"$t = {time}$", xlabel="$x_1$")
 axes[0].set_ylabel("$x_2$")
 fig.colorbar(picture, ax=axes, label=r"density $\rho$", shrink=0.8, extend="min")
-opposite = np.abs(np.abs(i1 - i2) * h - np.pi) < np.pi / 5
-shares = [
-    book.percent(density[opposite].sum() * h**2) for density in densities.values()
-]
 book.figure(
     fig,
-    rf"""The density of two particles, from a uniform start. On the diagonal they form a cluster.
-    The lines $x_1 - x_2 = \pm\pi$ lie in a shallow well of $U$, where the particles sit
-    opposite each other. That well holds {shares[0]}, {shares[1]} and {shares[2]} of the
-    probability at the three times.""",
+    r"""The density of two particles, from a uniform start. On the diagonal they form a cluster.
+    The lines $x_1 - x_2 = \pm\pi$ lie in a shallow well of $U$, which slowly empties.""",
     alt="Three heat maps over the two positions, in which probability gathers on the diagonal.",
 )
 
@@ -199,9 +171,7 @@ def project(propagate, labels):
 
 boxes = np.column_stack([i1, i2]) * n_boxes // n_points
 pairs, histogram_of = np.unique(np.sort(boxes), axis=0, return_inverse=True)
-P_histograms = project(
-    lambda rho: expm_multiply(lag_time * generator, rho), histogram_of
-)
+P_histograms = project(partial(expm_multiply, lag_time * generator), histogram_of)
 
 # %%
 book.say(rf"""
@@ -241,8 +211,8 @@ model
 # :::{admonition} Columns or rows?
 # These operators act on densities from the left, as in Section 3 of the paper: entry $(k, l)$ is
 # the probability to go *from $l$ to $k$*, and each **column** sums to 1. From Section 4 on, the
-# paper uses the transpose, whose **rows** sum to 1. So do the library and the rest of this book.
-# That is the reason for the `.T` above.
+# paper uses the transpose, whose **rows** sum to 1. So do the library and the rest of this book,
+# hence the `.T` above.
 # :::
 #
 # ## The same matrix by Monte Carlo
@@ -269,27 +239,20 @@ estimate = cd.MarkovModel(counts / counts.sum(axis=1, keepdims=True), lag_time=l
 
 # %%
 exact, sampled = model.transition_matrix, estimate.transition_matrix
-standard_error = np.sqrt(
-    exact.clip(0) * (1 - exact) / counts.sum(axis=1, keepdims=True)
-)
+variance = exact.clip(0) * (1 - exact) / counts.sum(axis=1, keepdims=True)
 fig, axes = plt.subplots(1, 2, figsize=(6, 2.9), sharey=True)
-for ax, matrix, title in zip(
-    axes, (exact, sampled), ("projected", "Monte Carlo"), strict=True
-):
-    picture = ax.imshow(
-        matrix, vmin=0, vmax=max(exact.max(), sampled.max()), cmap="Blues"
-    )
+panels = {"projected": exact, "Monte Carlo": sampled}
+for ax, (title, matrix) in zip(axes, panels.items(), strict=True):
+    picture = ax.imshow(matrix, vmin=0, vmax=np.max([exact, sampled]), cmap="Blues")
     ax.set(title=title, xlabel="to separation (boxes)")
     ax.locator_params(integer=True, nbins=5)
 axes[0].set_ylabel("from separation (boxes)")
 fig.colorbar(picture, ax=axes, label="probability", shrink=0.85)
 book.figure(
     fig,
-    f"""The coarse transition matrix, with rows that sum to 1: from the generator, and from
-    {book.number(sizes.operator_samples)} simulated pairs. The largest difference is
-    {book.number(np.abs(exact - sampled).max(), 2)}, and the largest standard error of an entry is
-    {book.number(standard_error.max(), 2)}. The grid and the time step add small errors of their
-    own.""",
+    f"""The coarse matrix, from the generator and from {sizes.operator_samples:,} simulated pairs.
+    They differ by at most {book.number(np.abs(exact - sampled).max(), 2)}, where sampling alone has
+    standard errors up to {book.number(variance.max() ** 0.5, 2)}.""",
     alt="Two transition matrices as heat maps, side by side, with the same pattern.",
 )
 
@@ -321,17 +284,13 @@ timescales = {
 # %%
 slowest = {name: values[0] for name, values in timescales.items()}
 fig, ax = plt.subplots()
-colours = (style.BLUE, style.GREEN, style.VERMILION, style.BLACK)
-for column, (values, colour) in enumerate(
-    zip(timescales.values(), colours, strict=True)
-):
+for k, values in enumerate(timescales.values()):
     ax.hlines(
-        values[values > timescales["particles"][-1]], column - 0.3, column + 0.3, colour
+        values[values > timescales["particles"][-1]], k - 0.3, k + 0.3, colours[k]
     )
 ax.axhline(merging_time, color=style.GREY, ls=":", label="exact time to merge")
-ax.set(
-    yscale="log", ylabel="timescale $T$", xticks=range(4), xticklabels=list(timescales)
-)
+ax.set(yscale="log", ylabel="timescale $T$")
+ax.set_xticks(range(4), list(timescales))
 ax.yaxis.set(major_locator=plt.LogLocator(subs=(1, 2, 5)), major_formatter="{x:g}")
 ax.yaxis.set_minor_formatter(plt.NullFormatter())
 ax.legend(loc="upper right")
@@ -341,20 +300,12 @@ book.figure(
     lines in the first two columns are double, for a sine and a cosine around the ring.""",
     alt="Four ladders of timescales. The coarse ladders lack the slowest rungs of the other two.",
 )
-
-# %%
 book.say(rf"""
-    The slowest timescale of the particles is {book.number(slowest["particles"])}, and it is not
-    about clustering. It tells how long the pair remembers *where* on the ring it is. A tightly
-    bound pair diffuses like one particle with noise $\sigma / \sqrt{{2}}$, which would give
-    $T = 4 / \sigma^2 = {book.number(4 / sigma**2, tex=True)}$. The histograms know about position,
-    and keep this process, with $T = {book.number(slowest["histograms"], tex=True)}$.
-
-    The coarse model is blind to position by design. Its slowest timescale is
-    {book.number(slowest["coarse"])}, and that of the Monte Carlo estimate is
-    {book.number(slowest["Monte Carlo"])}. The exact time to merge is {book.number(merging_time)},
-    so the two projections together cause an error of
-    {book.percent(abs(slowest["coarse"] / merging_time - 1))}.
+    The particles' slowest timescale, {book.number(slowest["particles"])}, tells how long the pair
+    remembers *where* on the ring it is. A tightly bound pair diffuses like one particle with noise
+    $\sigma / \sqrt{{2}}$, which would give $4 / \sigma^2 = {book.number(4 / sigma**2, tex=True)}$.
+    The histograms keep this process. The coarse model is blind to it by design, and finds the time
+    to merge with an error of {book.percent(abs(slowest["coarse"] / merging_time - 1))}.
 """)
 
 # %% [markdown]
@@ -363,52 +314,28 @@ book.say(rf"""
 #
 # ## What we learnt
 #
-# - A transfer operator turns random, nonlinear motion into a linear map of densities.
-# - Projecting it onto sets gives a matrix of transition probabilities, which can be estimated by
-#   counting transitions in simulations.
-# - The partition decides which slow processes survive. One that ignores position removes the
-#   wandering of a cluster, and leaves its merging in plain view.
+# - A transfer operator turns random, nonlinear motion into a linear map of densities. Projected
+#   onto sets, it is a matrix that can be estimated by counting transitions.
+# - The partition decides which slow processes survive.
 # - A reduced model has two errors: sampling error, which more data cure, and projection error,
 #   which they do not.
 #
-# ## Exercises
+# ## Exercise
 #
-# **Exercise 1.** The exact operators satisfy $\mathcal{P}_N^{2\tau} = (\mathcal{P}_N^\tau)^2$, so
-# their timescales do not depend on the lag time. Is that still true after projection? Compute the
-# slowest coarse timescale for several lag times.
+# The exact operators satisfy $\mathcal{P}_N^{2\tau} = (\mathcal{P}_N^\tau)^2$, so their timescales
+# do not depend on the lag time. Is that still true after projection? And what do more boxes do?
 
 # %% tags=["solution"]
-coarse_of = separation(*boxes.T, n_boxes)  # both projections in one
-rows = []
-for lag in (0.25, 1.0, 4.0):
-    P = project(lambda rho, lag=lag: expm_multiply(lag * generator, rho), coarse_of)
+for K, lag in (n_boxes, 0.25), (n_boxes, 1), (n_boxes, 4), (n_points // 2, 1):
+    sets = separation(i1 * K // n_points, i2 * K // n_points, K)  # both projections
+    P = project(partial(expm_multiply, lag * generator), sets)
     slow = cd.MarkovModel(P.T, lag_time=lag).timescales(1)[0]
-    rows.append({"lag": lag, "T": slow, "T / exact": slow / merging_time})
-book.table(rows)
+    print(f"{K} boxes, lag {lag}: T / exact = {slow / merging_time:.2f}")
 
 # %% [markdown] tags=["solution"]
-# It is not. A longer lag time spreads the probability out again less often, which brings the
-# timescale closer to the exact one. This dependence on the lag is the basis of a
+# A longer lag spreads the probability out less often, and narrower boxes spread it less far. Both
+# bring the timescale closer to the exact one. The dependence on the lag gives a
 # [test of Markov models](validation.ipynb) that needs no exact answer.
-
-# %% [markdown]
-# **Exercise 2.** The other way to reduce the projection error is a finer partition. Keep the lag
-# time, and vary the number of boxes.
-
-# %% tags=["solution"]
-rows = []
-for K in range(4, 33):
-    if n_points % K == 0:
-        sets = separation(i1 * K // n_points, i2 * K // n_points, K)
-        P = project(lambda rho: expm_multiply(lag_time * generator, rho), sets)
-        slow = cd.MarkovModel(P.T, lag_time=lag_time).timescales(1)[0]
-        rows.append({"boxes": K, "T": slow, "T / exact": slow / merging_time})
-book.table(rows)
-
-# %% [markdown] tags=["solution"]
-# The narrower the boxes, the less is forgotten by spreading probability over one of them. With a
-# box for each grid point nothing would be lost. When the matrix is estimated from data there is a
-# price: more states share the same samples.
 
 # %%
 book.sources(cd.Multichromatic, cd.MarkovModel)

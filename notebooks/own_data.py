@@ -13,20 +13,15 @@
 # **Do these data have long-lived shapes, and how long do they last?**
 #
 # The method of the paper {cite:p}`paper` needs only profiles on a ring or in a plane, recorded at
-# equal steps of time. This page is a report on such data. It gives its verdict, and then shows the
-# evidence. The [command](../book/reference/command.md) `clusterdyn` makes the same report from your
-# files, without the lesson around it:
-#
-# ```bash
-# clusterdyn inspect data/run1.csv --length 5
-# clusterdyn report 'data/run*.csv' --length 5 --out report
-# ```
+# equal steps of time. This page gives a verdict on such data, and then the evidence. The
+# [command](../book/reference/command.md) `clusterdyn report 'run*.csv' --length 5` makes the same
+# report from your files, without the lesson around it.
 #
 # Here the data are those of an example file. It holds counts of particles that hop between one,
 # two and three clusters at rates that we set. So, unlike with real data, we know the right answer.
 
 # %% tags=["parameters"]
-profile = "quick"  # sets the number of resamples: quick, paper or tiny
+profile = "quick"  # quick, paper or tiny
 path = None  # a file, a pattern such as "run*.csv", or a list; None writes an example
 length = None  # of the ring, or a pair for a plane; None if the files tell it
 content = "profiles"  # what the files hold: profiles or particles
@@ -38,7 +33,7 @@ n_training = "auto"  # frames that the diffusion map is fitted on
 n_components = "auto"  # diffusion coordinates that the states are cut from
 n_states = "auto"  # states of the model
 lag = "auto"  # in frames
-seed = 0  # for the training frames, the cells and the resamples
+seed = 0  # for every random choice
 
 # %%
 import json
@@ -69,19 +64,13 @@ sizes = book.begin(
     n_components=book.optional(book.integer(1, maximum=100), "auto"),
     n_states=book.optional(book.integer(2, maximum=1000), "auto"),
     lag=book.optional(book.integer(1), "auto"),
-    seed=book.integer(0),
 )
 own_files.check_options(options, content)
 if path is None and content == "particles":
     raise ValueError("content=particles needs a path: the example file holds profiles")
-settings = {
-    "metric": metric,
-    "epsilon": epsilon or "auto",
-    "n_training": n_training or "auto",
-    "n_components": n_components or "auto",
-    "n_states": n_states or "auto",
-    "lag": lag or "auto",
-}
+settings = {"metric": metric, "epsilon": epsilon, "n_training": n_training}
+settings |= {"n_components": n_components, "n_states": n_states, "lag": lag}
+settings = {name: value or "auto" for name, value in settings.items()}
 folder, n_resamples = book.output_folder(), sizes.report_resamples
 
 # %% [markdown] tags=["lesson"]
@@ -144,7 +133,8 @@ book.record(
 # %%
 in_plane = "y" in runs.dims
 present = runs.notnull().any(runs.dims[2:]).values
-shown = np.argsort(-present.sum(axis=1), kind="stable")[:2]
+longest = np.argsort(-present.sum(axis=1), kind="stable")
+shown = longest[:2]
 end = np.flatnonzero(present[shown].any(axis=0))[-1] + 1
 stride = -(-end // 2000)
 if in_plane:
@@ -193,25 +183,17 @@ if reduced is None:
 # %%
 # Where the data are too short, a check that is passed could hardly have been failed.
 passed = "undecided" if found.headline == TOO_SHORT else "passed"
-book.say(
-    "\n".join(
-        f"- *{check.name}*, **{passed if check.passed else 'FAILED'}**: {check}"
-        for check in found.checks
-    )
-)
+for check in found.checks:
+    book.say(f"- *{check.name}*, **{passed if check.passed else 'FAILED'}**: {check}")
 
 # %% [markdown]
 # ## The timescales
 
 # %%
 if times:
+    values = ["infinite" if np.isinf(t.low) else str(t) for t in times.values()]
     book.table(
-        {
-            "quantity": list(times),
-            "estimate (95% interval)": [
-                "infinite" if np.isinf(t.low) else str(t) for t in times.values()
-            ],
-        },
+        {"quantity": list(times), "estimate (95% interval)": values},
         f"""Times {in_unit}. The intervals come from {slowest.method}, and cover the noise of
         sampling only.""",
     )
@@ -249,17 +231,10 @@ if path is None and not options and metastable is not None:
 
 # %%
 embedding = reduced.embedding
-book.table(
-    [
-        {
-            "parameter": name,
-            "value": value,
-            "chosen by": "the rule" if settings[name] == "auto" else "you",
-        }
-        for name, value in report.choices(reduced).items()
-    ],
-    "The choices. The lag is in frames.",
-)
+used = report.choices(reduced)
+by = ["the rule" if settings[name] == "auto" else "you" for name in used]
+choices = {"parameter": list(used), "value": list(used.values()), "chosen by": by}
+book.table(choices, "The choices. The lag is in frames.")
 fig, ax = plt.subplots()
 order = np.random.default_rng(0).permutation(present.sum())[:20_000]
 points = embedding.coordinates[present][order]
@@ -275,9 +250,7 @@ book.figure(
 )
 
 # %%
-longest = np.argsort(-present.sum(axis=1), kind="stable")[
-    : min(4, present.any(axis=1).sum())
-]
+longest = longest[: min(4, present.any(axis=1).sum())]
 book.explorer(
     reduced,
     runs[longest],
@@ -348,10 +321,7 @@ book.table(
 # ## Is the model Markovian?
 
 # %% [markdown] tags=["lesson"]
-# A Markov model has no memory beyond its present state. If that is true of the data, its
-# timescales do not depend on the lag, and several of its steps predict what the data do in the
-# same time. The second is the Chapman–Kolmogorov test, which the checks above applied to the
-# two most metastable sets. The [chapter on validation](validation.ipynb) explains both.
+# These are the two tests of the [chapter on validation](validation.ipynb).
 
 # %%
 with book.quiet():
@@ -372,37 +342,19 @@ book.figure(
 # %% [markdown] tags=["lesson"]
 # ## What we learnt
 #
-# - From files to a verdict, nothing has to be tuned by eye. Every choice is on the page, and you
-#   can overrule it.
-# - "Too short" and "no metastability" are different findings. The first calls for more data. The
-#   second is about the system, as far as these frames and this metric can see it.
-# - Trust a timescale as far as its interval and the checks allow.
+# - From files to a verdict, nothing is tuned by eye, and you can overrule every choice.
+# - "Too short" calls for more data. "No metastability" is about the system, as far as these frames
+#   and this metric can see it.
 #
-# ## Exercises
+# ## Exercise
 #
-# **Exercise 1.** Load the saved model, as you would in a script of your own, and let it name the
+# Load the saved model, as you would in a script of your own, and let it name the
 # state of some profiles. New files must be read with the same `length` and `n_cells`.
 
 # %% tags=["solution"]
 loaded = cd.load_model(folder / "own_data_model.npz")
 states = loaded.predict(runs[0, :100])
 np.array_equal(states, found.reduced.labels[0, :100])
-
-# %% [markdown] tags=["lesson"]
-# **Exercise 2.** Separate clouds in the embedding do not prove metastability. Shuffle the frames in
-# time, which leaves the embedding as it is. What becomes of $T_1$?
-
-# %% tags=["solution"]
-labels = found.reduced.labels
-shuffled = np.random.default_rng(seed).permutation(labels[labels >= 0])
-control = cd.estimate_markov_model(shuffled, 1, runs.interval, reversible=False)
-
-# %% tags=["solution"]
-book.say(f"""
-    It goes from {book.number(slowest.estimate / runs.interval)} frames to
-    {book.number(control.timescales(1)[0] / runs.interval, 2)}. The embedding says which shapes
-    occur. Only the order of the frames says whether they last.
-""")
 
 # %% tags=["lesson"]
 book.sources(cd.read_profiles, cd.read_particles, cd.analyse, cd.Summary)

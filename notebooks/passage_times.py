@@ -13,14 +13,13 @@
 # should we report?**
 #
 # In the paper's multichromatic example {cite:p}`paper`, the grid and the Voronoi cells agree
-# closely on the relaxation time. Yet their mean first passage times differ by more than a factor of
-# two. The paper itself remarks that nearly one-way dynamics make transition path theory delicate.
+# closely on the relaxation time. Yet their passage times differ by more than a factor of two.
 
 # %% tags=["parameters"]
 profile = "quick"  # quick, paper or tiny
 n_states = 10  # Voronoi cells, and boxes along the grid's longest side, where they are not varied
-seed = 0  # for the simulations and the partitions
-scheduler = None  # address of a Dask scheduler, or None for this machine's cores
+seed = 0  # for every random choice
+scheduler = None  # address of a Dask scheduler, if any
 
 # %%
 from functools import cache
@@ -36,26 +35,15 @@ from clusterdyn.plots import style
 from clusterdyn_book.experiments import PARTITIONS, experiment
 from clusterdyn_book.published import TABLES
 
-sizes = book.begin(
-    n_states=book.integer(4, maximum=30),
-    seed=book.integer(0),
-    scheduler=book.optional(book.text),
-)
+sizes = book.begin(n_states=book.integer(4, maximum=30))
 
 # %% [markdown]
 # ## An average needs weights
 #
-# Each state $k$ has its own mean time $m_k$ to reach the one-cluster set $B$. The paper's passage
-# time averages these over the many-cluster set $A$, with the stationary distribution as weights:
-#
-# $$
-# T_{A \to B} = \frac{\sum_{k \in A} \pi_k \, m_k}{\sum_{k \in A} \pi_k}.
-# $$
-#
-# That is the standard definition, and it is natural for a system that goes back and forth. But our
-# trajectories leave $A$ for good. The reversible estimator has to supply a way back that was never
-# seen, and $\pi$ on $A$ describes that imagined return. Compare it with where the runs really spend
-# their time in $A$, here on the grid.
+# The paper's passage time averages the [mean times](markov_tools.ipynb) $m_k$ to reach $B$ over the
+# states of $A$, weighted by the stationary distribution $\pi$. That is natural for a system that
+# goes back and forth. But our runs leave $A$ for good, so $\pi$ on $A$ describes a return that the
+# estimator [imagined](estimation.ipynb). Compare it with where the runs really spend their time.
 
 # %%
 multichromatic = experiment("multichromatic", sizes, seed=seed, scheduler=scheduler)
@@ -92,11 +80,7 @@ book.table(
     "The states of $A$ on the multichromatic grid, and their shares of both weights.",
     markdown=True,
 )
-book.say(rf"""
-    All of $A$ has a stationary probability of about
-    $10^{{{np.log10(pi.sum()):.0f}}}$. Weighted by $\pi$, the passage time is {book.number(by_pi)};
-    weighted by visits, it is {book.number(by_visits)}.
-""")
+book.say(rf"By $\pi$, the passage takes {by_pi:.1f}; by visits, {by_visits:.1f}.")
 if m[pi.argmax()] < m[visits.argmax()]:
     book.say(r"""
         The stationary weight gathers nearer to the exit than the visits do. So the result is set
@@ -106,13 +90,8 @@ if m[pi.argmax()] < m[visits.argmax()]:
 # %% [markdown]
 # ## Three choices behind the number
 #
-# We vary them one at a time, on both kinds of partition:
-#
-# - **The cells:** their number.
-# - **The sets:** $A$ as usual, only its most visited state, or widened to the states with one
-#   cluster fewer; $B$ as usual, or only its most visited state.
-# - **The stopping rule** of the reversible estimator. The paper stops when a step changes the
-#   matrix by less than $10^{-9}$.
+# We vary the number of cells, the sets, and the reversible estimator's tolerance. For the sets, we
+# also try the most visited state of each alone, and an $A$ widened by one cluster fewer.
 
 
 # %%
@@ -167,17 +146,16 @@ for column, example in zip(axes.T, examples, strict=True):
             label = PARTITIONS[partition]
             ax.plot(rows[name], y, marker, color=colour, ms=5, alpha=0.7, label=label)
             if value := TABLES[example.name][partition].get(name):
-                ax.axvline(value, color=colour, ls="--", lw=1, label="paper's value")
+                ax.axvline(value, color=colour, ls="--", lw=1)
         ax.set(title=f"{example.title}: {symbol}", ylim=(2.5, -0.5))
         ax.set_yticks(range(3), CHOICES)
     ax.set(xlabel="time", xlim=(0, None))
-fig.legend(*axes[0, 0].get_legend_handles_labels(), loc="outside lower center", ncols=2)
 book.figure(
     fig,
-    f"""Three ways to time the passage. Each dot changes one choice: {min(sizes.partition_sizes)} to
-    {max(sizes.partition_sizes)} cells (on the grid, boxes along its longest side), one of six pairs
-    of sets, or the tolerance.""",
+    f"""Three ways to time the passage; dashed lines are the paper's values. Each dot changes one
+    choice, such as {min(sizes.partition_sizes)} to {max(sizes.partition_sizes)} cells.""",
     alt="Six panels of dots showing the spread of three passage times in both examples.",
+    legend=2,
 )
 for example in examples:
     rows = found.query("example == @example.name and choice == 'cells'")
@@ -189,9 +167,8 @@ for example in examples:
 
 # %% [markdown]
 # Against such a spread, the gap between the paper's two values is no surprise. A different set is a
-# different question, so some spread in that row is to be expected. The stopping rule is another
-# matter: it should leave no trace. But the likelihood has its supremum where $\pi(A) = 0$, and the
-# iteration only creeps towards that point, and a $\pi$-weighted time can creep with it.
+# different question, so some spread in that row is to be expected. The stopping rule should leave
+# no trace, but as the iteration creeps towards $\pi(A) = 0$, a time weighted by $\pi$ can follow.
 #
 # ## Transition paths from the real start
 #
@@ -227,11 +204,11 @@ for ax, example in zip(axes, examples, strict=True):
     plots.plot_path_arrivals(counted[example], finite[example], ax=ax)
     ax.set(title=example.title, ylabel="")
 axes[0].set(ylabel="arrivals per run and time")
-axes[1].get_legend().remove()
 book.figure(
     fig,
     "When the reactive paths of fresh trajectories arrive in $B$, and the model's prediction.",
     alt="Two histograms of arrival times, each with a predicted curve.",
+    legend=2,
 )
 miss = max(abs(finite[x].n_paths / counted[x].n_paths - 1) for x in examples)
 book.say(f"""
@@ -240,12 +217,10 @@ book.say(f"""
 """)
 
 # %% [markdown]
-# ## Waiting is not travelling
-#
-# The paper's $T^\mathrm{TPT}_{A \to B}$ is an inverse rate, so it includes the wait in $A$. The
-# *duration* of a path does not, as we saw [on a small chain](markov_tools.ipynb). A count sees only
-# the paths that finish within a run, which are the short ones. The finite-time theory has the same
-# cut-off, and is the one to compare with it. The stationary theory has none.
+# A count sees only the paths that finish within a run, which are the short ones. The finite-time
+# theory has the same cut-off, and the stationary one has none. No
+# [duration](markov_tools.ipynb#two-times-that-are-easy-to-confuse) includes the wait in $A$, as the
+# paper's inverse rate does.
 
 # %%
 columns = {"": ["inverse rate", "stationary", "finite time", "counted"]}
@@ -257,8 +232,7 @@ book.table(columns, "The inverse rate, and three values for a path's mean durati
 # %% [markdown]
 # ## What we learnt
 #
-# When the data never return to $A$, stationary weights rest on transitions that were never
-# observed. Choose the quantity by the question:
+# When the data never return to $A$, do without $\pi$, and choose the quantity by the question:
 #
 # - How long until the collapse, from the start? `reduced.survival()`.
 # - How long from a typical moment in $A$? `mfpt` with `weights="visits"`.
@@ -269,21 +243,13 @@ book.table(columns, "The inverse rate, and three values for a path's mean durati
 #
 # ## Exercise
 #
-# Stable is not the same as right. Measure the visit-weighted passage time of the multichromatic
-# example with no model, as the mean time from a frame in $A$ to the first frame in $B$.
+# Stable is not the same as right. Does the visit-weighted passage time hold on fresh runs?
 
 # %% tags=["solution"]
 reduced = fit(multichromatic, "voronoi", n_states)
-fresh = reduced.predict(multichromatic.fresh_embedding)
-in_A, in_B = np.isin(fresh, reduced.A), np.isin(fresh, reduced.B)
-measured = cd.measured_passage_time(in_A, in_B, multichromatic.interval)
-modelled = reduced.model.mfpt(reduced.A, reduced.B, weights="visits")
-
-# %% tags=["solution"]
-book.say(f"""
-    The fresh trajectories give {measured}. The small Voronoi model gives {book.number(modelled)},
-    which is {"inside" if measured.low <= modelled <= measured.high else "outside"} that interval.
-""")
+fresh, A, B = reduced.predict(multichromatic.fresh_embedding), reduced.A, reduced.B
+print(f"model: {reduced.model.mfpt(A, B, weights='visits'):.1f}")
+print("measured:", cd.measured_passage_time(np.isin(fresh, A), np.isin(fresh, B), 1))
 
 # %%
 book.sources(cd.MarkovModel, cd.FiniteTimePaths, cd.count_reactive_paths)

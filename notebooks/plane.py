@@ -19,7 +19,7 @@
 profile = "quick"  # quick, paper or tiny
 n_particles = 128  # N
 sigma = 0.18  # noise strength σ
-seed = 0  # for the simulations and the model
+seed = 0  # for every random choice
 
 # %%
 import matplotlib.pyplot as plt
@@ -30,9 +30,7 @@ import clusterdyn as cd
 import clusterdyn_book as book
 
 sizes = book.begin(
-    n_particles=book.integer(16, maximum=2000),
-    sigma=book.between(0.05, 0.5),
-    seed=book.integer(0),
+    n_particles=book.integer(16, maximum=2000), sigma=book.between(0.05, 0.5)
 )
 
 # %% [markdown]
@@ -46,8 +44,8 @@ sizes = book.begin(
 width, side, interval = 0.7, 10, 50
 system = cd.System(cd.Gaussian(width), (side, side), n_particles, sigma)
 settings = {"interval": interval, "start": "sampled", "n_cells": 32, "dt": 0.25}
-duration, (n_runs, n_fresh) = sizes.plane_duration, sizes.plane_trajectories
-runs = cd.simulate_particles(system, n_runs, duration, seed=seed, **settings)
+settings["duration"], (n_runs, n_fresh) = sizes.plane_duration, sizes.plane_trajectories
+runs = cd.simulate_particles(system, n_runs, seed=seed, **settings)
 found = cd.analyse(runs, seed=seed)
 
 # %%
@@ -59,10 +57,10 @@ if found.reduced is None or not found.reduced.B:
 # `keep="positions"` returns the particles themselves.
 
 # %%
+fresh = cd.simulate_particles(system, n_fresh, seed=seed + 1, **settings)
 positions = cd.simulate_particles(
-    system, 4, duration, seed=seed + 1, keep="positions", **settings
+    system, 4, seed=seed + 1, keep="positions", **settings
 )
-fresh = cd.simulate_particles(system, n_fresh, duration, seed=seed + 1, **settings)
 
 # %%
 book.explorer(
@@ -77,32 +75,16 @@ book.explorer(
 # %% [markdown]
 # ## Why $L^2$ sees so little
 #
-# What decides the next merger is the gap between clusters. Take two equal clusters, move one away,
-# and measure how far each profile is from the first. Our $L^2$ distance is that at the best shift.
-# The spectrum compares the moduli of the Fourier modes, which no shift changes.
+# What decides the next merger is the gap between clusters. To compare two pairs, $L^2$ shifts one
+# cluster onto its partner. The other two then miss each other, and it cannot say by how much. That
+# was [so on the ring](embedding.ipynb#two-distances), but the Wasserstein formula does not carry
+# over. The spectrum does, as its long waves span the box. `"spectrum-symmetric"` also ignores the
+# square's reflections and quarter turns, which change nothing in the dynamics.
 
 # %%
-x, y = cd.cell_centres((side, side), 64)
-gaps = np.linspace(2.5, 5, 17)
-blob = np.exp(-(x**2 + y[:, None] ** 2) / (2 * 0.15**2))
-pairs = np.array([blob + np.roll(blob, round(gap * 64 / side), axis=1) for gap in gaps])
-distances = {
-    metric: cd.pairwise_distances(pairs[0], pairs, metric, (side, side))[0]
-    for metric in ("l2", "spectrum")
-}
 with_l2 = cd.analyse(runs[:500], metric="l2", seed=seed)
 
 # %%
-fig, ax = plt.subplots(figsize=(5.2, 2.9))
-for (metric, values), marker in zip(distances.items(), "os", strict=True):
-    ax.plot(gaps, values / values.max(), marker=marker, label=metric)
-ax.set(xlabel="gap between the clusters", ylabel="distance / its largest value")
-ax.legend()
-book.figure(
-    fig,
-    f"The distance from a pair of clusters with the gap {gaps[0]} to pairs with wider gaps.",
-    alt="One curve rises at once to a plateau, and the other keeps rising.",
-)
 chosen, plain = found.summary.baselines, with_l2.summary.baselines
 book.say(f"""
     On held-out runs, a model in $L^2$ from {len(runs[:500])} runs removes
@@ -112,12 +94,6 @@ book.say(f"""
 """)
 
 # %% [markdown]
-# The best shift lays one cluster on its partner. The other two then miss each other, and $L^2$
-# cannot say by how much: it counts clusters, but is blind to gaps. On a ring the Wasserstein
-# distance would help, but its formula does not carry over. The spectrum does the job, as its long
-# waves span the box. `"spectrum-symmetric"` also ignores the square's reflections and quarter
-# turns, which change nothing in the dynamics.
-#
 # ## The map
 
 # %%
@@ -133,11 +109,9 @@ kinds = {
 fig = plt.figure(figsize=(6.6, 5.4))
 top, bottom = fig.subfigures(2, height_ratios=(1, 2.1))
 ax = cd.plots.plot_embedding(points[:100], counts[:100], ax=bottom.subplots())
-for letter, inset, (kind, frames) in zip(
-    "abcd", top.subplots(1, 4), kinds.items(), strict=True
-):
+for letter, inset, kind in zip("abcd", top.subplots(1, 4), kinds, strict=True):
     inset.set_axis_off()
-    if frames.any():
+    if (frames := kinds[kind]).any():
         own = points[:32][frames]
         middle = np.linalg.norm(own - np.median(own, axis=0), axis=1).argmin()
         cd.plots.plot_field(runs[tuple(np.argwhere(frames)[middle])], ax=inset)
@@ -158,8 +132,6 @@ book.figure(
 found
 
 # %% [markdown]
-# Many runs end before their last merger, so the measured time continues their waits exponentially.
-#
 # The sternest test is the fraction of new runs that have not yet merged into one cluster.
 
 # %%
@@ -220,7 +192,8 @@ book.say(f"""
 
 # %%
 repelling = cd.System(cd.GeneralisedExponential(1, 3), (8, 8), 100_000, sigma=0.045)
-field = cd.simulate_spde(repelling, 1, 2000, 100, seed, n_cells=64, dt=0.5)[0]
+times = {"duration": 2000, "interval": 100, "dt": 0.5}
+(field,) = cd.simulate_spde(repelling, 1, seed=seed, n_cells=64, **times)
 crystal = cd.find_clusters(field[-1], least_mass=0.005)
 
 # %%
@@ -243,11 +216,9 @@ book.say(f"""
 # %% [markdown]
 # ## What we learnt
 #
-# - The method carries over to a plane, if the distance sees how far apart clusters are.
-# - Merging is a matter of few particles, and patterns one of many. Use particles for the first, and
-#   the SPDE for the second.
-# - For images and tracks of your own, see [file formats](../book/reference/file_formats.md). A
-#   microscope's field of view is not periodic, and has to be read with `periodic=False`.
+# The method carries over to a plane, if the distance sees how far apart clusters are. Use particles
+# for merging, and the SPDE for patterns of many. [File formats](../book/reference/file_formats.md)
+# says how to read images and tracks of your own.
 #
 # ## Exercise
 #
@@ -255,12 +226,8 @@ book.say(f"""
 # unstable in the square, and below what on a ring of the same length?
 
 # %% tags=["solution"]
-[
-    round(cd.System(cd.Gaussian(width), box).critical_sigma(), 3)
-    for box in ((side, side), side)
-]
+for box in ((side, side), side):
+    print(f"{box}: {cd.System(cd.Gaussian(width), box).critical_sigma():.3f}")
 
 # %%
-book.sources(
-    cd.Gaussian, cd.simulate_particles, cd.pairwise_distances, cd.find_clusters
-)
+book.sources(cd.simulate_particles, cd.pairwise_distances, cd.find_clusters)

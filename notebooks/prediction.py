@@ -12,9 +12,8 @@
 # **How small can a model be and still predict runs that it has never seen? And is a diffusion map
 # the way to get it?**
 #
-# The [previous chapter](validation.ipynb) tested the small model of the paper {cite:p}`paper`. Here
-# several ways of finding states compete on one score, between plain baselines and the best forecast
-# that could ever be made.
+# Several ways of finding states, the paper's {cite:p}`paper` among them, compete on one score,
+# between plain baselines and the best forecast that could ever be made.
 
 # %% tags=["parameters"]
 profile = "quick"  # quick, paper or tiny
@@ -22,8 +21,8 @@ horizon = 15  # of the forecasts in the table, in frames, up to 30
 n_components = [1, 2, 4, 6]  # the numbers of coordinates for select_model, up to 6
 n_states = [4, 10, 30, 100, 300, 1000]  # the numbers of Voronoi cells that it tries
 lags = [1, 2, 3, 5, 8]  # the lags that it tries, in frames
-seed = 0  # for the simulations and the partitions
-scheduler = None  # address of a Dask scheduler, or None for this machine's cores
+seed = 0  # for every random choice
+scheduler = None  # address of a Dask scheduler, if any
 
 # %%
 from functools import cache
@@ -35,7 +34,6 @@ from deeptime.decomposition import TICA, VAMP
 import clusterdyn as cd
 import clusterdyn_book as book
 from clusterdyn.plots import style
-from clusterdyn.reduction.summary import PASSAGE
 from clusterdyn_book.cache import client
 from clusterdyn_book.experiments import experiment
 
@@ -44,8 +42,6 @@ sizes = book.begin(
     n_components=book.list_of(book.integer(1, maximum=6)),
     n_states=book.list_of(book.integer(2)),
     lags=book.list_of(book.integer(1, maximum=50)),
-    seed=book.integer(0),
-    scheduler=book.optional(book.text),
 )
 
 # %% [markdown]
@@ -53,11 +49,8 @@ sizes = book.begin(
 #
 # Take a frame of a fresh run that has not yet collapsed, and ask for the probability that it will
 # within $h$ frames. The outcome is 0 or 1, and the mean squared error of the forecast is its *Brier
-# score*. Lower is better. Every contestant below is a function that gives this probability for all
-# fresh frames, and none has seen them before.
-#
-# All learn from the same runs, `n_runs` at most. We score the same frames at every horizon up to
-# 30. Frames of one run are not independent, so the standard error comes from whole runs.
+# score*. Every contestant below is a function of $h$ that gives this probability for all fresh
+# frames. All learn from the same other runs. The standard error comes from whole runs.
 
 # %%
 multichromatic = experiment("multichromatic", sizes, seed=seed, scheduler=scheduler)
@@ -119,11 +112,9 @@ def look_up(embedding, feature, fresh_feature, n_bins=30):
 # %% [markdown]
 # ### Chains on the spectrum, with no diffusion map
 #
-# The spectrum can serve as coordinates just as it is. Or we can first pass it through one of the
-# standard linear methods for finding slow coordinates, TICA and VAMP, from the library
-# [deeptime](https://deeptime-ml.github.io). In all three cases the collapsed frames get a state of
-# their own, K-means cuts the rest into 29, and the lag is 3 frames. We fixed these numbers
-# beforehand, and tuned none of them.
+# The spectrum can serve as coordinates just as it is, or after deeptime's
+# [TICA or VAMP](discussion.ipynb#related-methods). The collapsed frames get a state of their own,
+# K-means cuts the rest into 29, and the lag is 3 frames. We tuned none of these numbers.
 
 
 # %%
@@ -149,15 +140,13 @@ def chain_on(embedding, training, fresh, method=None, lag=3):
 # %% [markdown]
 # ### Chains on diffusion coordinates
 #
-# There are four of these. The first is the paper's set-up, with ten cells in two coordinates. The
-# second keeps the paper's distance, and lets `cd.select_model` choose coordinates, cells and lag,
-# with at most two cells for each run.
+# The paper's set-up has ten cells in two coordinates. `cd.select_model` keeps its distance, and
+# chooses coordinates, cells and lag.
 #
-# The last two come from `cd.analyse`, which cuts its states differently. Ordinary cells spend most
-# of their number on differences that do not matter for the future. So it first regresses the
-# future on up to 40 diffusion coordinates, and runs K-means on the resulting forecasts. Once we
-# leave every choice to it, which is the default. Once we give it the paper's distance, with all 40
-# coordinates, and 30 states and the lag 3 as above.
+# Such cells spend most of their number on differences that do not matter for the future. So
+# `cd.analyse` first regresses the future on up to 40 diffusion coordinates, and runs K-means on the
+# resulting forecasts. Once we leave every choice to it. Once we give it the paper's distance, and
+# 30 states and the lag 3 as above.
 
 
 # %%
@@ -185,23 +174,19 @@ for example in (multichromatic, morse):
     if not all(reduced.B for reduced in chains_on_the_map(example).values()):
         book.stop("A chosen model has no state of a single cluster. Allow more states.")
 
-# %% [markdown]
-# Here is the whole field. A chain with a map of its own needs the fresh runs in its coordinates.
-
-
-# %%
-@cache
-def fresh_in(example, reduced):
-    if reduced.diffusion_map is example.diffusion_map:
-        return example.fresh_embedding
-    return cd.embed(example.fresh_runs, reduced.diffusion_map)
-
 
 def forecast_of(example, reduced):
-    fresh = fresh_in(example, reduced)
+    fresh = example.fresh_embedding
+    if reduced.diffusion_map is not example.diffusion_map:  # it has a map of its own
+        fresh = cd.embed(example.fresh_runs, reduced.diffusion_map)
     return lambda h: reduced.forecast(fresh, h * example.interval).probability
 
 
+# %% [markdown]
+# Here is the whole field.
+
+
+# %%
 @cache
 def contestants(example):
     seen = example.embedding[:n_runs]
@@ -230,11 +215,9 @@ def score(example, name, h=horizon):
 #
 # No forecast can score 0, because the future is random. If a profile collapses in time with the
 # probability $p$, then even a forecast of exactly $p$ has the expected error $p(1 - p)$. We can
-# measure that: stop a fresh run at some frame, and launch 4 new futures from it. Their variance is
-# an unbiased estimate of $p(1 - p)$.
-#
-# To waste no launch, we sort the scored frames by a forecast and take them at even steps. Morse
-# futures are twenty times as long, so we do this for the multichromatic example only.
+# estimate that by the variance of 4 new futures, launched from one frame of a fresh run. To waste
+# no launch, we sort the frames by a forecast and take them at even steps. Morse futures are twenty
+# times as long, so we leave them out.
 
 # %%
 scored, _ = outcomes(multichromatic.fresh_embedding, horizon)
@@ -269,9 +252,8 @@ book.table(
         "Morse": [*(shown(*score(morse, n)) for n in names), ""],
     },
     f"""Brier scores {horizon} frames ahead, with the standard error of the last digit, on
-    {multichromatic.n_fresh:,} and {morse.n_fresh:,} fresh runs. All were trained on
-    {len(multichromatic.runs[:n_runs]):,} and {len(morse.runs[:n_runs]):,} others. The rows
-    share their runs, so their differences have smaller errors.""",
+    {multichromatic.n_fresh:,} and {morse.n_fresh:,} fresh runs. Lower is better. The rows share
+    their runs, so their differences have smaller errors.""",
 )
 for example in (multichromatic, morse):
     field, ranked = contestants(example), sorted(names, key=lambda n: score(example, n))
@@ -296,9 +278,8 @@ for example in (multichromatic, morse):
 # the noise of the short ones. The spectrum and the Wasserstein distance both favour long waves, and
 # the spectrum does so almost for free.
 #
-# What a diffusion map adds is that it needs no idea of which feature matters, and that its higher
-# coordinates are a ready supply of nonlinear functions for the regression. What a chain adds to a
-# table is everything but this one score: all horizons at once, timescales, and routes.
+# What a diffusion map adds is that it needs no idea of which feature matters. What a chain adds to
+# a table is all horizons at once, timescales, and routes.
 #
 # ## Against the horizon
 #
@@ -321,61 +302,29 @@ for ax, example in zip(axes, (multichromatic, morse), strict=True):
     ax.set(title=example.title, xlabel="horizon in frames", ylim=(0, None))
 axes[0].fill_between(np.arange(len(floor)), floor, color="0.8", label="below the floor")
 axes[0].set(ylabel="Brier score")
-fig.legend(*axes[0].get_legend_handles_labels(), loc="outside lower center", ncols=2)
 book.figure(
     fig,
     "The score on fresh runs against the horizon. The edge of the grey area is an estimate too.",
     alt="Five curves of score against horizon for each example, above a shaded floor on the left.",
+    legend=2,
 )
 
 # %% [markdown]
-# ## More than one score
-#
-# A table forecasts well and knows no timescale at all. A chain should also get the kinetics right.
-# So we put three more questions to the default model of `cd.analyse`, and to the paper's. From the
-# first frames alone, do they predict the whole curve of collapses? Does $T_1$ match the decay of
-# its tail? And is the mean time from many clusters to one the measured one?
+# A chain should also get the kinetics right. [The tour](tour.ipynb) tests the default model's curve
+# of collapses. Here is its $T_1$, beside the decay time of the fresh runs' tail.
 
 # %%
 for example in (multichromatic, morse):
-    single, interval = example.fresh_embedding.n_clusters == 1, example.interval
-    passages = cd.first_passage_times(single, interval)
-    observed = cd.kaplan_meier(passages)(example.embedding.times)
-    columns = {"": ["curve error", "$T_1$", "passage", "measured", "checks failed"]}
-    for name in ("analyse", "the paper's set-up"):
-        reduced = chains_on_the_map(example)[name]
-        labels = reduced.predict(fresh_in(example, reduced))
-        model, B = reduced.model, reduced.B
-        curve = cd.predicted_survival(model, B, labels, interval=interval)
-        summary = reduced.summary(n_resamples=sizes.resamples, seed=seed)
-        in_A = np.isin(labels, reduced.A) & ~single
-        columns[name] = [
-            f"{np.abs(curve - observed).max():.3f}",
-            book.number(model.timescales(1)[0]),
-            book.number(summary.estimates.get(PASSAGE, np.nan)),
-            cd.measured_passage_time(in_A, single, interval) if in_A.any() else "n/a",
-            f"{len(summary.failed)} of {len(summary.checks)}",
-        ]
-    chance = 1.36 * np.sqrt(1 / len(reduced.labels) + 1 / example.n_fresh)
-    book.table(
-        columns,
-        f"""The {example.title} example. The tail of its fresh runs decays in
-        {cd.tail_time(passages)}. Two ensembles of these sizes can have curves {chance:.2f} apart by
-        chance.""",
-        markdown=True,
-    )
+    slowest = chains_on_the_map(example)["analyse"].model.timescales(1)[0]
+    single = example.fresh_embedding.n_clusters == 1
+    tail = cd.tail_time(cd.first_passage_times(single, example.interval))
+    print(f"{example.title}: {book.number(slowest)} against {tail}")
 
 # %% [markdown]
-# `cd.analyse` prefers a model that passes its own checks, so the last row is partly by selection.
-# The fresh runs are the real test.
-#
 # ## What we learnt
 #
-# - Score a model on fresh data, between the simplest baseline and the floor. A table of one good
-#   feature is hard to beat.
-# - A few dozen states are enough, if they are cut by what happens next.
-# - Try the cheap distance first. Use the paper's set-up to see what happens, and `cd.analyse` to
-#   say when.
+# A table of one good feature is hard to beat, but a few dozen states can do it, if they are cut by
+# what happens next. Use the paper's set-up to see what happens, and `cd.analyse` to say when.
 #
 # ## Exercise
 #

@@ -18,10 +18,11 @@
 # %% tags=["parameters"]
 profile = "quick"  # quick, paper or tiny
 n_particles = 400  # N
-seed = 0  # for the simulations
+seed = 0  # for every random choice
 
 # %%
 from dataclasses import replace
+from functools import partial
 
 import matplotlib.pyplot as plt
 import numpy as np
@@ -30,7 +31,7 @@ from scipy.interpolate import make_interp_spline
 import clusterdyn as cd
 import clusterdyn_book as book
 
-sizes = book.begin(n_particles=book.integer(200, maximum=1000), seed=book.integer(0))
+sizes = book.begin(n_particles=book.integer(200, maximum=1000))
 
 # %% [markdown]
 # ## A schedule
@@ -42,7 +43,7 @@ sizes = book.begin(n_particles=book.integer(200, maximum=1000), seed=book.intege
 # %%
 HIGH, LOW, LAG, CLUSTERED = 1.2, 0.7, 2, 14
 system = cd.System(cd.Multichromatic({1: 1, 2: 1}), 2 * np.pi, n_particles, HIGH)
-grid = {"n_cells": 64, "dt": 0.005}
+simulate = partial(cd.simulate_spde, n_cells=64, dt=0.005, interval=LAG)
 
 
 def ramp(duration):
@@ -66,26 +67,16 @@ def state(profiles):
 # is counted.
 
 # %%
-sweep = cd.simulate_spde(system, 64, 1000, LAG, seed, schedule=ramp(1000), **grid)
-frames = sweep.values.reshape(-1, 64)
-states, index, visits = np.unique(
-    state(frames), return_inverse=True, return_counts=True
-)
-order, n_starts = (
-    np.random.default_rng(seed).permutation(len(frames)),
-    sizes.ramp_starts,
-)
-starts = np.vstack(
-    [
-        np.resize(frames[order[index[order] == k]], (n_starts, 64))
-        for k in range(len(states))
-    ]
-)
+sweep = simulate(system, 64, duration=1000, seed=seed, schedule=ramp(1000))
+frames = np.random.default_rng(seed).permutation(sweep.values.reshape(-1, 64))
+labels, size = state(frames), (sizes.ramp_starts, 64)
+states = np.unique(labels)
+starts = np.vstack([np.resize(frames[labels == k], size) for k in states])
 
 levels, matrices = np.linspace(LOW, HIGH, 11), []
 for k, sigma in enumerate(levels, 2):
     fixed = replace(system, sigma=sigma)
-    short = cd.simulate_spde(fixed, len(starts), 12, LAG, seed + k, starts, **grid)
+    short = simulate(fixed, len(starts), duration=12, seed=seed + k, start=starts)
     labels = np.minimum(state(short), states[-1])
     model = cd.estimate_markov_model(labels, interval=LAG, reversible=False)
     matrices.append(model.transition_matrix)
@@ -100,9 +91,8 @@ for k, sigma in enumerate(levels, 2):
 
 # %%
 spline = make_interp_spline(levels, matrices, k=3)
-flat = cd.simulate_spde(system, sizes.ramp_trajectories, 40, 40, seed + 1, **grid)[
-    :, -1
-]
+n_runs = sizes.ramp_trajectories
+flat = simulate(system, n_runs, duration=40, interval=40, seed=seed + 1)[:, -1]
 start = np.bincount(state(flat), minlength=len(states)) / len(flat)
 
 
@@ -113,33 +103,18 @@ def model_at(sigma):
 
 def compare(duration):
     sigmas, _ = ramp(duration).at(np.arange(LAG / 2, duration, LAG))
-    models = [model_at(sigma) for sigma in sigmas]
-    predicted = (
-        cd.propagate(models, start).sel(state=slice(CLUSTERED, None)).sum("state")
-    )
-    interval = LAG * max(duration // 200, 1)
-    runs = cd.simulate_spde(
-        system,
-        len(flat),
-        duration,
-        interval,
-        seed + 20,
-        flat,
-        schedule=ramp(duration),
-        **grid,
-    )
-    return (
-        predicted.sel(time=runs.time),
-        (state(runs) >= CLUSTERED).mean(axis=0),
-        runs[:8],
-    )
+    chances = cd.propagate([model_at(sigma) for sigma in sigmas], start)
+    times = {"duration": duration, "interval": LAG * max(duration // 200, 1)}
+    protocol = {"start": flat, "schedule": ramp(duration)}
+    runs = simulate(system, n_runs, seed=seed + 20, **protocol, **times)
+    predicted = chances.sel(time=runs.time, state=slice(CLUSTERED, None)).sum("state")
+    return predicted, (state(runs) >= CLUSTERED).mean(axis=0), runs[:8]
 
 
 durations = [12, 24, 48, 100, 200, 600, 1600]
 results = {duration: compare(duration) for duration in durations}
 at_rest = [
-    cd.MarkovModel(matrix).stationary_distribution[CLUSTERED:].sum()
-    for matrix in matrices
+    cd.MarkovModel(P).stationary_distribution[CLUSTERED:].sum() for P in matrices
 ]
 
 # %%
@@ -156,12 +131,12 @@ for duration, (predicted, observed, _) in results.items():
         ax.plot(levels, at_rest, ":", color="0.4", label="equilibrium")
         ax.set(xlabel=r"noise $\sigma$", title=f"duration {duration:,}")
 axes[0].set_ylabel("clustered fraction")
-fig.legend(*ax.get_legend_handles_labels(), loc="outside lower center", ncols=3)
 book.figure(
     fig,
     """Three ramps. Each loop is run clockwise: leftwards along the bottom as the noise falls, and
     back along the top. The slower the ramp, the narrower the hysteresis.""",
     alt="Three hysteresis loops of shrinking width, each followed by a dashed prediction.",
+    legend=3,
 )
 book.say(f"""
     On these ramps the prediction is off by at most {max(errors[d] for d in durations[-3:]):.2f},
@@ -183,18 +158,8 @@ fig, (left, right) = plt.subplots(1, 2, figsize=(6.9, 3.1))
 left.semilogx(durations, list(errors.values()), "o-")
 left.axhline(0.1, color="0.5", linestyle=":")
 left.set(xlabel="duration of the ramp", ylabel="worst error", ylim=(0, None))
-right.plot(
-    modulus(starts, 1),
-    modulus(starts, 2),
-    ".",
-    ms=2,
-    color="0.75",
-    label="training starts",
-)
-quench = results[48][2][:, :17]
-paths = right.plot(
-    modulus(quench, 1).T, modulus(quench, 2).T, color="#D55E00", linewidth=1
-)
+right.plot(*modulus(starts, [1, 2]).T, ".", ms=2, color="0.75", label="training starts")
+paths = right.plot(*modulus(results[48][2][:, :17], [1, 2]).T, color="#D55E00", lw=1)
 paths[0].set_label("duration 48")
 right.set(xlabel="first mode", ylabel="second mode")
 right.legend(loc="lower right", markerscale=4)
@@ -211,17 +176,13 @@ if failing:
         {book.number(2 * (HIGH - LOW) / max(failing), 1)} in a unit of time.
     """)
 if failing and durations[0] not in failing:
-    book.say(
-        "The very fastest is right again, but only as hardly any cluster has time to form."
-    )
+    book.say("The fastest is right again, as hardly any cluster has time to form.")
 
 # %% [markdown]
 # ## What we learnt
 #
-# - Models at fixed parameters can be chained to predict protocols that were never simulated,
-#   hysteresis included.
-# - That holds while the states describe the system. A fast protocol can lead to profiles that no
-#   training run showed, and the chain gives no sign of it.
+# Models at fixed parameters can be chained to predict new protocols, hysteresis included. But a
+# fast one can lead to profiles that no training run showed, and the chain gives no sign of it.
 #
 # ## Exercise
 #
@@ -230,15 +191,9 @@ if failing and durations[0] not in failing:
 
 # %% tags=["solution"]
 end = cd.propagate([model_at(LOW)] * 10, start)[-1]
-truth = cd.simulate_spde(
-    replace(system, sigma=LOW), len(flat), 20, 20, seed + 21, flat, **grid
-)
-
-# %% tags=["solution"]
-book.say(f"""
-    The models give {book.percent(end[CLUSTERED:].sum())}, and new runs
-    {book.percent((state(truth[:, -1]) >= CLUSTERED).mean())}. A jump is the fastest ramp of all.
-""")
+jump = simulate(replace(system, sigma=LOW), n_runs, 20, seed=seed + 21, start=flat)
+print(f"models: {end[CLUSTERED:].sum():.0%}")
+print(f"new runs: {(state(jump[:, -1]) >= CLUSTERED).mean():.0%}")
 
 # %%
 book.sources(cd.Schedule, cd.propagate)

@@ -13,17 +13,17 @@
 # for?**
 #
 # The paper {cite:p}`paper` asks about particles, but takes its data from the Dean–Kawasaki equation
-# on a grid. Noise seeds the fall of the multichromatic clusters and drives the Morse clusters'
-# walk, so its strength must be right. We simulate both ways, and vary the time step and the grid.
+# on a grid. We simulate both ways, and vary the time step and the grid.
 
 # %% tags=["parameters"]
-profile = "quick"  # sets the number and length of the runs: quick, paper or tiny
+profile = "quick"  # quick, paper or tiny
 seed = 0  # the first ensemble uses this seed, the second the next, and so on
-scheduler = None  # address of a Dask scheduler, or None for this machine's cores
+scheduler = None  # address of a Dask scheduler, if any
 
 # %%
 import matplotlib.pyplot as plt
 import numpy as np
+import xarray as xr
 
 import clusterdyn as cd
 import clusterdyn_book as book
@@ -32,18 +32,15 @@ from clusterdyn.kernels.twins import spde_steps
 from clusterdyn_book.cache import cached
 from clusterdyn_book.experiments import experiment
 
-sizes = book.begin(seed=book.integer(0), scheduler=book.optional(book.text))
+sizes = book.begin()
 
 # %% [markdown]
 # ## Matching the starts
 #
 # "Uniform" can mean two things. We read the paper's start as an exactly *flat* profile, which
-# corresponds to evenly spaced particles. Particles that are *sampled* independently from the
-# uniform distribution already carry fluctuations, and correspond to an SPDE started from their
-# histogram. A fair comparison gives both simulators the same kind of start.
-#
-# Both return profiles on a grid, so one rule counts the clusters of both. The finer grid needs the
-# shorter time step to be stable.
+# stands for evenly spaced particles. Particles that are *sampled* independently already carry
+# fluctuations, and match an SPDE started from their histogram. Both simulators return profiles on a
+# grid, so one rule counts the clusters of both.
 
 # %%
 SYSTEMS = {"multichromatic": cd.examples.MULTICHROMATIC, "morse": cd.examples.MORSE}
@@ -51,16 +48,14 @@ SYSTEMS = {"multichromatic": cd.examples.MULTICHROMATIC, "morse": cd.examples.MO
 
 def simulate(example, method, offset, **changes):
     """An ensemble of the profile's size, kept on disk. Each has a seed of its own."""
+    call = cd.simulate_spde if method == "spde" else cd.simulate_particles
     size = sizes.comparison[example]
-    return cached(
-        cd.simulate_spde if method == "spde" else cd.simulate_particles,
-        SYSTEMS[example],
-        n_trajectories=size[method],
-        duration=size["duration"],
-        seed=seed + offset,
-        scheduler=scheduler,
-        **changes,
-    )
+    changes |= {
+        "duration": size["duration"],
+        "seed": seed + offset,
+        "scheduler": scheduler,
+    }
+    return cached(call, SYSTEMS[example], n_trajectories=size[method], **changes)
 
 
 def ensembles(example):
@@ -101,11 +96,9 @@ book.figure(
 )
 
 # %% [markdown]
-# We compare mean collapse times, counting a censored run with its full length. The two grids share
-# the halved time step. The ensembles are independent, so their errors add in quadrature.
-#
-# Among five comparisons, chance alone pushes one past its 95% margin in nearly a quarter of all
-# studies. So we call an effect *clear* only at one and a half margins. A smaller one can hide.
+# We compare mean collapse times, counting a censored run with its full length. Among five
+# comparisons, chance alone pushes one past its 95% margin in nearly a quarter of all studies. So we
+# call an effect *clear* only at one and a half margins.
 
 
 # %%
@@ -148,13 +141,10 @@ def compare(samples, caption, digits):
 compare(waits, f"The mean collapse time, up to time {size['duration']}.", digits=1)
 
 # %% [markdown]
-# Comparing sampled particles with a flat SPDE would blame the equation for the effect of the start.
-#
 # ## Morse: how many clusters are left?
 #
-# Morse runs take thousands of time units to collapse. We first count the clusters
-# that the early mergers leave. This is the harder case for the grid, since a
-# Morse cluster is only a few cells wide. Particles are run from the flat start only.
+# A Morse cluster is only a few cells wide, which is the harder case for the grid. We first count
+# the clusters that the early mergers leave.
 
 # %%
 morse_runs = ensembles("morse")
@@ -173,9 +163,8 @@ compare(
 # %% [markdown]
 # ## Morse: the last merger
 #
-# The last merger sets the Morse timescales, and it is the most expensive thing in this book to
-# simulate with particles. The `paper` profile does so, and compares with the SPDE ensemble of the
-# [Morse chapter](morse.ipynb).
+# The last merger sets the Morse timescales, and is very costly with particles. Only the `paper`
+# profile simulates it.
 
 # %%
 size = sizes.last_merger
@@ -183,14 +172,8 @@ effects = {"multichromatic collapse": difference(waits["SPDE"], waits["particles
 if size["particles"]:
     settings = {"duration": size["duration"], "scheduler": scheduler}
     morse = experiment("morse", sizes, seed=seed, **settings)
-    particles = cached(
-        cd.simulate_particles,
-        morse.system,
-        n_trajectories=size["particles"],
-        interval=morse.interval,
-        seed=seed + 6,
-        **settings,
-    )
+    settings |= {"n_trajectories": size["particles"], "interval": morse.interval}
+    particles = cached(cd.simulate_particles, morse.system, seed=seed + 6, **settings)
     mergers = {
         name: cd.first_passage_times(cd.count_clusters(profiles) == 1, morse.interval)
         for name, profiles in {"particles": particles, "SPDE": morse.runs}.items()
@@ -206,25 +189,22 @@ if size["particles"]:
         the Morse example that have not yet merged into one cluster, with 95% bands.""",
         alt="Two slowly falling survival curves with bands.",
     )
-else:
-    book.note("This profile leaves that run out, so it does not test the last merger.")
 
 # %% [markdown]
 # ## What clipping would do
 #
 # A concentration cannot be negative, but the scheme's can: the noise overshoots where the profile
-# is nearly empty, and a narrow cluster leaves ripples beside it. The library keeps these values,
-# and reports how much mass they hold.
+# is nearly empty, and a narrow cluster leaves ripples beside it. A simulation reports how much of
+# the mass is negative.
 
 # %%
-flat = {"multichromatic": runs["SPDE"], "Morse": morse_runs["SPDE"]}
-for name, profiles in flat.items():
-    print(f"{name}: {profiles.attrs['negative_mass_mean']:.1%} on average")
+for name, found in ("multichromatic", runs["SPDE"]), ("Morse", morse_runs["SPDE"]):
+    mean, worst = found.negative_mass_mean, found.negative_mass_max
+    print(f"{name}: {mean:.1%} on average, {worst:.1%} at worst")
 
 # %% [markdown]
-# It is tempting to set them to zero after every step, and rescale to mass 1. The library has no
-# such option, so we write the loop ourselves with its plain NumPy step. Each run has an unclipped
-# twin that gets the same random numbers.
+# It is tempting to set those values to zero after every step, and rescale to mass 1. We try that
+# with the library's plain NumPy step. Each run has an unclipped twin with the same random numbers.
 
 
 # %%
@@ -239,42 +219,29 @@ def twins(example, dt=1e-3, n_cells=256):
             c[1] = np.maximum(c[1], 0)
             c[1] /= c[1].mean(axis=-1, keepdims=True) * system.length
         frames.append(c)
-    return np.stack(frames, axis=2)
+    axes = {"time": range(len(frames)), "x": cd.cell_centres(system.length, n_cells)}
+    return xr.DataArray(np.stack(frames, axis=2), axes, ("twin", "run", "time", "x"))
 
 
-pairs = {example: twins(example) for example in SYSTEMS}
+pairs = twins("multichromatic"), twins("morse")
 
 # %%
 fig, axes = plt.subplots(2, 2, figsize=(6.6, 4.6), sharex="col", sharey="col")
-for column, (example, pair), title in zip(axes.T, pairs.items(), flat, strict=True):
-    edge, end = SYSTEMS[example].length / 2, pair.shape[2] - 1
-    roots = np.sqrt(np.maximum(pair[:, 0], 0))
-    for ax, image, kind in zip(column, roots, ("as it is", "clipped"), strict=True):
-        extent = -0.5, end + 0.5, -edge, edge
-        look = {"vmin": 0, "vmax": roots.max(), "interpolation": "nearest"}
-        ax.imshow(image.T, origin="lower", aspect="auto", extent=extent, **look)
-        ax.set(title=f"{title}, {kind}")
-    ax.set(xlabel="time")
-for ax in axes[:, 0]:
-    ax.set(ylabel="position")
+for column, pair in zip(axes.T, pairs, strict=True):
+    merged = (cd.count_clusters(pair.values) == 1).any(axis=-1).sum(axis=-1)
+    for k, kind in enumerate(("as it is", "clipped")):
+        plots.plot_space_time(pair[k, 0], colorbar=False, ax=column[k])
+        column[k].set_title(f"{kind}: {merged[k]} of {pair.shape[1]} collapse")
+        column[k].label_outer()
 book.figure(
     fig,
-    """The first pair of twins of each example. Brightness is the square root of the concentration,
-    on one scale for both twins.""",
+    "The first twins of the multichromatic (left) and the Morse example, and a count of all.",
     alt="Space-time plots of both examples, without clipping above and with clipping below.",
 )
-for pair, title in zip(pairs.values(), ("Multichromatic", "Morse"), strict=True):
-    kept, clipped = (cd.count_clusters(pair) == 1).any(axis=-1).sum(axis=-1)
-    book.say(f"""
-        **{title}.** A single cluster appears by time {pair.shape[2] - 1} in {kept} of
-        {pair.shape[1]} runs as they are, and in {clipped} of their clipped twins.
-    """)
 
 # %% [markdown]
-# Clipping is not neutral. Each time it lifts a negative value, it creates mass where the profile is
-# nearly empty, and the rescaling takes that mass out of the clusters. This is a flow that the
-# particles do not have, and it acts a thousand times per unit of time. The unclipped scheme
-# conserves mass in every exchange between neighbouring cells.
+# Clipping creates mass where the profile is nearly empty, and the rescaling takes it out of the
+# clusters. The particles have no such flow, and it acts a thousand times per unit of time.
 #
 # ## So, do they behave alike?
 
@@ -289,10 +256,8 @@ for quantity, (change, error) in effects.items():
 # %% [markdown]
 # ## What we learnt
 #
-# - Match the starts before comparing two simulators. A flat profile stands for evenly spaced
-#   particles, not for random ones.
-# - Test the numerics on the quantity that you care about, and give the margin with the result.
-# - Negative values are a diagnostic to watch. Clipping them changes the equation.
+# Match the starts before comparing two simulators, test the quantity that you care about, and give
+# the margin with the result. Watch the negative values, but do not clip them.
 #
 # ## Exercise
 #

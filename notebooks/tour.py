@@ -17,15 +17,20 @@
 
 # %% tags=["parameters"]
 profile = "quick"  # quick, paper or tiny
-seed = 0  # for the simulations, K-means and the resampling
-scheduler = None  # address of a Dask scheduler; None uses local threads
+seed = 0  # for every random choice
+scheduler = None  # address of a Dask scheduler, if any
 
 # %%
+import matplotlib.pyplot as plt
+
 import clusterdyn as cd
 import clusterdyn_book as book
 from clusterdyn import plots
+from clusterdyn_book.experiments import EXAMPLES, experiment
+from clusterdyn_book.results import compare_with_paper
+from clusterdyn_book.timescales import timescale_table
 
-sizes = book.begin(seed=book.integer(0), scheduler=book.optional(book.text))
+sizes = book.begin()
 n_runs = sizes.tour_trajectories  # how many to simulate; the profile sets it
 
 # %% [markdown]
@@ -75,13 +80,7 @@ found
 # states, and counts the jumps between them.
 
 # %%
-import matplotlib.pyplot as plt
-
-from clusterdyn_book.experiments import both
-from clusterdyn_book.results import compare_with_paper
-from clusterdyn_book.timescales import timescale_table
-
-examples = both(sizes, seed=seed, scheduler=scheduler)
+examples = [experiment(n, sizes, seed=seed, scheduler=scheduler) for n in EXAMPLES]
 fig, axes = plt.subplots(2, 2, figsize=(6.9, 5.4), width_ratios=(1.15, 1))
 for (left, right), example in zip(axes, examples, strict=True):
     embedding = example.embedding
@@ -89,9 +88,8 @@ for (left, right), example in zip(axes, examples, strict=True):
     blur = 0.012 * (example.name == "morse")  # joins up the narrow clusters' tracks
     plots.plot_space_time(example.runs[first], colorbar=False, smoothing=blur, ax=left)
     left.set_title(f"{example.title}: one trajectory")
-    some = embedding[:200]
     plots.plot_embedding(
-        some.coordinates, some.n_clusters, legend=example is examples[1], ax=right
+        embedding[:200].coordinates, embedding[:200].n_clusters, ax=right
     )
     right.plot(*embedding.coordinates[first, :, :2].T, color="black", linewidth=1)
     right.set_title("its path on the map")
@@ -101,8 +99,8 @@ book.figure(
     potentials; bright is dense. Right: each dot is a whole profile, placed by a diffusion map. The
     black line is the trajectory on the left. Frames with one cluster pile up at the right-hand
     tip.""",
-    alt="Bright bands that merge into one, and the same events as a path through a cloud of "
-    "points.",
+    alt="Bright bands that merge, and the same events as a path through a cloud of points.",
+    legend=3,
     name="overview",
 )
 
@@ -146,19 +144,16 @@ book.say(f"""
 #
 # ## Our tables beside the paper's
 #
-# These are for the paper's set-up, so agreement means that we reproduce its method, errors
-# included. The rows after $T_1$ time the passage from many clusters, $A$, to one, $B$. They differ
-# in how they weight the states of $A$: by the chain's long-run distribution $\pi$, or by observed
-# visits. Only the second kind can be compared with a measurement.
+# Agreement here means that we reproduce the paper's method, errors included. The rows after $T_1$
+# time the passage from many clusters, $A$, to one, $B$. They weight the states of $A$ by the
+# chain's long-run distribution $\pi$, or by observed visits. The first kind depends strongly on
+# [choices that the paper leaves open](discussion.ipynb), and only the second can be measured.
 
 # %% tags=["hide-input"]
 for example in examples:
     compare_with_paper(example, timescale_table(example))
 
 # %% [markdown]
-# The paper's two passage times depend strongly on [choices that it leaves open](discussion.ipynb),
-# so ours may differ.
-#
 # ## Where to find each result
 #
 # | Paper | What it shows | In this book |
@@ -189,10 +184,7 @@ for example in examples:
 
 # %% tags=["solution"]
 busiest = max(A, key=lambda state: (labels == state).sum())
-chance = 1 - model.survival(B, start=busiest, n_steps=20)[-1]
-
-# %% tags=["solution"]
-book.say(f"The chance is {book.percent(chance)}.")
+print(f"{1 - model.survival(B, start=busiest, n_steps=20)[-1]:.0%}")
 
 # %%
 book.sources(cd.analyse, cd.simulate_spde, cd.DiffusionMap, cd.estimate_markov_model)

@@ -11,8 +11,7 @@
 #
 # **How can you tell that a model is bad, and what should you change?**
 #
-# Every step returns numbers, whether or not they mean anything. Here we make common mistakes on
-# purpose, with the two examples of the paper {cite:p}`paper`.
+# Every step returns numbers, whether or not they mean anything. Here we make mistakes on purpose.
 #
 # | What you see | Likely cause |
 # |---|---|
@@ -27,8 +26,8 @@ profile = "quick"  # quick, paper or tiny
 small_epsilon = 0.002  # the ε that is too small for the multichromatic example
 long_lag = 5  # in frames; the paper's lag is 1
 few = 4  # Morse trajectories that are too few
-seed = 0  # for the simulations, the cells and the resamples
-scheduler = None  # address of a Dask scheduler; None uses local threads
+seed = 0  # for every random choice
+scheduler = None  # address of a Dask scheduler, if any
 
 # %%
 import matplotlib.pyplot as plt
@@ -38,15 +37,12 @@ from scipy.signal import lfilter
 import clusterdyn as cd
 import clusterdyn_book as book
 from clusterdyn import plots
-from clusterdyn.plots import style
 from clusterdyn_book.experiments import experiment
 
 sizes = book.begin(
     small_epsilon=book.positive,
     long_lag=book.integer(2, maximum=12),
     few=book.integer(1, maximum=15),
-    seed=book.integer(0),
-    scheduler=book.optional(book.text),
 )
 
 # %% [markdown]
@@ -67,25 +63,19 @@ automatic = cd.DiffusionMap("l2", epsilon="auto").fit(training)
 fig, axes = plt.subplots(1, 2, figsize=(6.6, 3.3))
 counts = cd.count_clusters(training)
 for ax, dmap in zip(axes, (narrow, automatic), strict=True):
-    plots.plot_embedding(dmap.embedding_, counts, legend=False, ax=ax)
+    plots.plot_embedding(dmap.embedding_, counts, ax=ax)
     ax.set_title(rf"$\varepsilon = {dmap.epsilon_:.2g}$")
-handles = axes[1].get_legend_handles_labels()
-fig.legend(*handles, loc="outside lower center", ncols=3, markerscale=1.5)
 book.figure(
     fig,
     "The same profiles, embedded with the small ε (left) and with the automatic one (right).",
     alt="On the left the points have no order. On the right they lead from four clusters to one.",
+    legend=3,
 )
-if narrow.n_graph_components_ > 1:
-    book.say("""
-        Each part of the broken graph gives an eigenvalue of 1, and any mixture of their
-        eigenvectors is as good as another. So the picture on the left is arbitrary.
-    """)
 
 # %% [markdown]
-# The warning is not the only sign. A little above the value at which the graph breaks, a few
+# On a broken graph the picture is arbitrary. A little above that ε there is no warning, but a few
 # outliers hang on by a thread and take the leading coordinates for themselves. Be suspicious when
-# several eigenvalues are almost 1, or when most points sit in one speck.
+# several eigenvalues are almost 1.
 #
 # **What to do.** Use `epsilon="auto"`, or a larger value, and check that $T_1$ holds at twice that
 # ε. If new profiles are reported as "far from all training data", train on more frames, and on
@@ -94,10 +84,8 @@ if narrow.n_graph_components_ > 1:
 # (lag-too-short)=
 # ## The lag is too short
 #
-# A Markov model has no memory, so its lag must be long enough for the system to forget where in a
-# state it is. The multichromatic model with the paper's lag [fails the tests](validation.ipynb) of
-# that. We try a longer lag, first on the same ten states, and then on a hundred that are cut from
-# four coordinates.
+# The lag must be long enough for the system to forget where in a state it is. The multichromatic
+# model [fails the tests](validation.ipynb) of that. We try a longer lag, and then also more states.
 
 # %%
 cells = cd.VoronoiPartition(100, standardize=True, seed=seed)
@@ -122,8 +110,6 @@ book.table(
     should be the decay time of that curve's tail, {cd.tail_time(passages)}.""",
     markdown=True,
 )
-if misses[2] < misses[1] < misses[0]:
-    book.say("So the lag helps, but it is not the whole cure.")
 
 # %% [markdown]
 # **What to do.** Scan the lag with `cd.implied_timescales`, and take the shortest on the plateau.
@@ -133,9 +119,8 @@ if misses[2] < misses[1] < misses[0]:
 # (too-little-data)=
 # ## There are too few data
 #
-# What counts is not the number of frames, but the number of slow events. A Morse trajectory has a
-# hundred frames, yet its last two clusters merge once at most. We fit models to the first few
-# trajectories, and then to more and more.
+# What counts is the number of slow events, not of frames. A Morse trajectory has a hundred frames,
+# yet its last two clusters merge once at most.
 
 # %%
 morse = experiment("morse", sizes, seed=seed, scheduler=scheduler)
@@ -170,85 +155,45 @@ if summaries[few].failed == ("enough data",):
 # (wrong-metric)=
 # ## The metric is wrong
 #
-# This mistake is the hardest to notice. The $L^2$ distance compares profiles point by point. Once
-# two narrow peaks have ceased to overlap, it hardly matters how far apart they are. Yet in the
-# Morse example, the gap between the last two clusters decides when they merge.
-#
-# We embed the same Morse runs with both metrics, and fit a model to the first half of each.
+# This mistake is the hardest to notice. The gap between the last two Morse clusters decides when
+# they merge, and [$L^2$ hardly sees it](embedding.ipynb#two-distances). We fit a model in each
+# metric to half of the runs. For the other half, both forecast whether two clusters will have
+# merged five frames later.
 
 # %%
 n_runs = min(sizes.metric_trajectories, total)
-runs, half = morse.runs[:n_runs].load(), n_runs // 2
-embeddings = {
-    "$L^2$": cd.embed(runs, cd.DiffusionMap("l2").fit(morse.training)),
-    "Wasserstein": morse.embedding[:n_runs],
-}
-models = {
-    name: cd.reduce(embedding[:half], n_states=20, reversible=False, seed=seed)
-    for name, embedding in embeddings.items()
-}
+half, usual = n_runs // 2, morse.embedding[:n_runs]
+two, later = usual.n_clusters[half:, :-5] == 2, usual.n_clusters[half:, 5:] == 1
 
-# %%
-n_clusters = morse.embedding.n_clusters[:n_runs]
-gaps = cd.find_clusters(runs).smallest_gap[n_clusters == 2]
-fig, axes = plt.subplots(1, 2, figsize=(6.6, 3), sharex=True)
-for ax, (name, embedding) in zip(axes, embeddings.items(), strict=True):
-    first = embedding.coordinates[..., 0]
-    ax.plot(gaps, first[n_clusters == 2], ".", ms=2, alpha=0.4, rasterized=True)
-    if (n_clusters == 1).any():
-        ax.axhline(first[n_clusters == 1].mean(), color=style.VERMILION, linestyle="--")
-    ax.set(title=name, xlabel="gap between the clusters", ylabel=r"$\xi_1$")
-book.figure(
-    fig,
-    """The first coordinate of all frames with two clusters, against the gap between them. The
-    dashed line is its mean for a single cluster. With the Wasserstein distance, frames approach
-    the line as the gap closes.""",
-    alt="With L2 the points form a broad cloud. With Wasserstein they rise as the gap closes.",
-)
 
-# %% [markdown]
-# Does it matter? We let both models forecast, for the other half of the runs, whether two clusters
-# will have merged five frames later.
-
-# %%
-ahead, skills = 5, dict.fromkeys(models, np.nan)
-two = morse.embedding.n_clusters[half:n_runs, :-ahead] == 2
-later = morse.embedding.n_clusters[half:n_runs, ahead:] == 1
-for name, reduced in models.items():
+def judge(embedding):
+    reduced = cd.reduce(embedding[:half], n_states=20, reversible=False, seed=seed)
+    skill = np.nan
     if reduced.B and later[two].any():
-        forecast = reduced.forecast(embeddings[name][half:], ahead * morse.interval)
-        chance = np.nan_to_num(forecast.probability[:, :-ahead], nan=later[two].mean())
+        chance = reduced.forecast(embedding[half:], 5 * morse.interval).probability
+        chance = np.nan_to_num(chance[:, :-5], nan=later[two].mean())
         score = cd.calibration(chance[two], later[two])
-        skills[name] = 1 - score.brier_score / score.baseline_score
+        skill = 1 - score.brier_score / score.baseline_score
+    return {"T₁": reduced.model.timescales(1)[0], "skill": round(skill, 2)}
+
+
+in_l2 = judge(cd.embed(morse.runs[:n_runs], cd.DiffusionMap("l2").fit(morse.training)))
+in_wasserstein = judge(usual)
 
 # %%
 book.table(
-    {
-        "metric": list(models),
-        "$T_1$": [reduced.model.timescales(1)[0] for reduced in models.values()],
-        "skill": ["n/a" if np.isnan(s) else f"{s:.2f}" for s in skills.values()],
-    },
-    """Skill is the share of the squared error that the forecasts remove, compared with always
-    giving the overall frequency: 0 is useless and 1 is perfect.""",
+    [{"metric": "L²", **in_l2}, {"metric": "Wasserstein", **in_wasserstein}],
+    """Both metrics can count clusters, which is enough for a timescale. Skill is the share of a
+    constant forecast's squared error that the model removes.""",
     digits=2,
-    markdown=True,
 )
-if skills["Wasserstein"] > max(skills["$L^2$"], 0) + 0.05:
-    book.say("""
-        Both metrics can count clusters, and that is enough for a timescale. But the Wasserstein
-        model is better at seeing a merger coming.
-    """)
-else:
-    book.say("These forecasts show no clear advantage for Wasserstein.")
 
 # %% [markdown]
-# A summary need not object, since its checks ask whether a model is true to its own states, and not
-# whether better states exist. The opposite mistake is easier to find: the Wasserstein distance
-# moves mass, so it refuses a signed field, such as a profile with a background taken off.
+# A summary need not object: its checks ask whether a model is true to its own states, and not
+# whether better states exist.
 #
 # **What to do.** Use Wasserstein where narrow clusters move, and $L^2$ where broad ones trade mass
-# in place or the field is signed. If in doubt, let `cd.analyse` compare the metrics' forecasts on
-# held-out runs. Plot the coordinates against any quantity that you believe matters.
+# in place or the field is signed. If in doubt, let `cd.analyse` compare the metrics' forecasts.
 #
 # (nothing-to-find)=
 # ## There is nothing to find
@@ -299,14 +244,11 @@ for name, found in verdicts.items():
 # %% tags=["solution"]
 wide = cd.DiffusionMap("l2", epsilon=100 * automatic.epsilon_).fit(training)
 likeness = np.corrcoef(wide.embedding_[:, 0], automatic.embedding_[:, 0])[0, 1]
+print(f"eigenvalue {wide.eigenvalues_[0]:.3f}, correlation {abs(likeness):.3f}")
 
-# %% tags=["solution"]
-book.say(f"""
-    The leading eigenvalue drops to {book.number(wide.eigenvalues_[0], 2)}, yet the first coordinate
-    has a correlation of {book.number(abs(likeness))} with the automatic one. The method turns into
-    classical multidimensional scaling: it no longer follows the bends of the data, but it does not
-    break. If you must err, err on the large side.
-""")
+# %% [markdown] tags=["solution"]
+# The method turns into classical multidimensional scaling: it no longer follows the bends of the
+# data, but it does not break. If you must err, err on the large side.
 
 # %%
 book.sources(cd.DiffusionMap, cd.implied_timescales, cd.Summary, cd.analyse)

@@ -11,16 +11,15 @@
 #
 # **How far would a timescale move if we ran the simulations again, or made other choices?**
 #
-# The paper {cite:p}`paper` gives its timescales without error bars. Two things make them
-# uncertain. One is chance: another seed gives other trajectories. The other is choice: another
-# partition, kernel width or training set gives another model of the *same* trajectories. More data
-# cure only the first, so we measure the two apart.
+# The paper {cite:p}`paper` gives no error bars. Two things make a timescale uncertain: the chance
+# of the trajectories, and the choices that turn them into a model. More data cure only the first,
+# so we measure the two apart.
 
 # %% tags=["parameters"]
 profile = "quick"  # quick, paper or tiny
 epsilon_factors = [0.5, 2]  # the multiples of the paper's ε to try
-seed = 0  # for the simulations, the partitions and the resamples
-scheduler = None  # address of a Dask scheduler, or None for this machine's cores
+seed = 0  # for every random choice
+scheduler = None  # address of a Dask scheduler, if any
 
 # %%
 from functools import partial
@@ -36,24 +35,15 @@ from clusterdyn.plots import style
 from clusterdyn_book.cache import client, store_path
 from clusterdyn_book.experiments import experiment
 
-sizes = book.begin(
-    epsilon_factors=book.list_of(book.positive),
-    seed=book.integer(0),
-    scheduler=book.optional(book.text),
-)
+sizes = book.begin(epsilon_factors=book.list_of(book.positive))
 
 # %% [markdown]
 # ## Chance: resample whole trajectories
 #
-# We cannot afford to repeat the experiment hundreds of times, so the *bootstrap* imitates that. It
-# draws as many trajectories as we have from those we have, with replacement, and fits the model
-# again. The scatter of the refitted values stands in for the scatter between experiments.
-#
-# The unit of the draw matters. Frames of one trajectory depend on each other, and not always in the
-# way that a Markov model assumes. Whole trajectories are independent, whatever happens within them.
-#
-# An `experiment` holds the settings of one of the paper's examples. It simulates its `runs` and
-# their `embedding` when first asked, and its `reduce` is `cd.reduce` with the paper's choices.
+# The *bootstrap* imitates repeating the experiment. It draws from our trajectories, with
+# replacement, and fits the model again. The scatter of the refitted values stands in for the
+# scatter between experiments. We draw whole trajectories, because they are independent and their
+# frames are not.
 
 # %%
 multichromatic = experiment("multichromatic", sizes, seed=seed, scheduler=scheduler)
@@ -93,19 +83,12 @@ error_bars(reduced.labels, reduced.A, reduced.B)["T1"]
 # %% [markdown]
 # ## Does 95% mean 95%?
 #
-# An interval promises to contain the true value in 95% of all experiments. We can test that only
-# where the truth is known. So we take a small chain that resembles our problem, with one slow
-# escape and an end that it never leaves, and repeat the whole experiment on it many times.
+# We can test that only where the truth is known. So we repeat the whole experiment many times on a
+# small chain, with one slow escape and an end that it never leaves.
 
 # %%
-chain = cd.MarkovModel(
-    [
-        [0.95, 0.05, 0.00, 0.00],
-        [0.10, 0.70, 0.20, 0.00],
-        [0.00, 0.05, 0.65, 0.30],
-        [0.00, 0.00, 0.00, 1.00],
-    ]
-)
+jumps = np.array([[95, 5, 0, 0], [10, 70, 20, 0], [0, 5, 65, 30], [0, 0, 0, 100]])
+chain = cd.MarkovModel(jumps / 100)
 truth = {"T1": chain.timescales(1)[0], "passage": chain.mfpt(0, 3)}
 
 
@@ -139,29 +122,24 @@ book.say(f"""
 
 
 # %%
-def passage_interval(reduced, weights, seed):
-    def passage(model):
-        return model.mfpt(reduced.A, reduced.B, weights)
-
-    draws = {"n_resamples": min(sizes.resamples, 40), "seed": seed}
-    interval, by_pi = reduced.embedding.interval, weights == "stationary"
-    return cd.bootstrap(
-        reduced.labels, passage, interval=interval, reversible=by_pi, **draws
-    )
+def passage_intervals(example, partition, weights):
+    draws = {"n_resamples": min(sizes.resamples, 40), "interval": example.interval}
+    choices = {"partition": partition, "many": example.many, "reversible": False}
+    for k in range(n_parts):
+        part = cd.reduce(example.embedding[k::n_parts], **choices)
+        if part.A and part.B:
+            passage = partial(cd.MarkovModel.mfpt, A=part.A, B=part.B, weights=weights)
+            by_pi = weights == "stationary"
+            bar = cd.bootstrap(part.labels, passage, reversible=by_pi, seed=k, **draws)
+            yield example.title, weights, k + 1, bar.estimate, bar.low, bar.high
 
 
 n_parts, rows = sizes.coverage_parts, []
 with book.quiet():  # small parts miss rare states
-    for example, partition in ((multichromatic, "voronoi"), (morse, "grid")):
-        options = {"partition": partition, "many": example.many, "reversible": False}
-        for k in range(n_parts):
-            part = cd.reduce(example.embedding[k::n_parts], **options)
-            for weights in ("stationary", "visits") if part.A and part.B else ():
-                bar = passage_interval(part, weights, seed=k)
-                rows.append(
-                    [example.title, k + 1, weights, bar.estimate, bar.low, bar.high]
-                )
-parts = pd.DataFrame(rows, columns=["example", "k", "weights", "time", "low", "high"])
+    for weights in ("stationary", "visits"):
+        rows += passage_intervals(multichromatic, "voronoi", weights)
+        rows += passage_intervals(morse, "grid", weights)
+parts = pd.DataFrame(rows, columns=["example", "weights", "k", "time", "low", "high"])
 
 # %%
 fig, axes = plt.subplots(1, 2, figsize=(6.6, 3.2))
@@ -175,12 +153,12 @@ for ax, title in zip(axes, ("multichromatic", "Morse"), strict=True):
         agreeing.append(max(shared, default=0))
     ax.set(title=title, xlabel="part", xticks=range(1, n_parts + 1), ylim=(0, None))
 axes[0].set(ylabel=r"$T_{A\to B}$")
-fig.legend(*ax.get_legend_handles_labels(), loc="outside lower center", ncols=2)
 book.figure(
     fig,
     """Passage times with nominal 95% intervals, for two kinds of weights. Each part has its own
     sets and cells: Voronoi cells on the left, and a grid on the right.""",
     alt="Pairs of vertical error bars, one pair for each independent experiment.",
+    legend=2,
 )
 by_pi, by_visits = min(agreeing[::2]), min(agreeing[1::2])
 verdict = "That exposes no failure; the `paper` profile has more data for this test."
@@ -192,18 +170,14 @@ book.say(rf"""
 """)
 
 # %% [markdown]
-# The weight $\pi$ can gather on one rarely visited cell at the edge of $A$. Whether a sample
-# visits that cell, and whether the cell counts as part of $A$, is a matter of chance, and the
-# passage time jumps with it. Resampling sees neither cells that were missed nor other sets. That is
-# why our tables give no interval for the times that are weighted by $\pi$, and why they can differ
-# severalfold between this book's profiles.
+# The weight $\pi$ can gather on one rarely visited cell at the edge of $A$. Whether a sample visits
+# that cell, and counts it in $A$, is a matter of chance, which resampling cannot see. That is why
+# the times weighted by $\pi$ get no interval, and can differ severalfold between our profiles.
 #
 # ## Choice: the same data, another model
 #
-# The bootstrap keeps the embedding and the cells fixed. Now we keep the trajectories fixed, and
-# change one choice at a time: the partition, the kernel width $\varepsilon$, and the few
-# trajectories on which the diffusion map is trained. A new embedding needs new cells, so the last
-# two also stir the partition.
+# Now we keep the trajectories, and change one choice at a time: the partition, the kernel width
+# $\varepsilon$, and the diffusion map's training runs. The last two also bring new cells.
 
 
 # %%
@@ -262,11 +236,10 @@ for column, example in zip(axes.T, (multichromatic, morse), strict=True):
 few = sizes.sensitivity_trajectories
 book.figure(
     fig,
-    f"""Chance and choice. The band is the 95% interval for ten Voronoi cells. Each dot changes one
-    choice: 6 to 30 boxes along the grid, 6 to 50 Voronoi cells, ε times
-    {" or ".join(f"{factor:g}" for factor in epsilon_factors)}, or another training set. The last
-    two use only {few["multichromatic"]} multichromatic and {few["morse"]} Morse trajectories, which
-    adds some scatter. A choice that gives no finite time has no dot.""",
+    f"""The band is the 95% interval for ten Voronoi cells. Each dot changes one choice: 6 to 30
+    boxes, 6 to 50 cells, ε times {" or ".join(f"{factor:g}" for factor in epsilon_factors)}, or the
+    training set. The last two use only {few["multichromatic"]} and {few["morse"]} runs, which adds
+    scatter. A choice that gives no finite time has no dot.""",
     alt="Four panels of dots, in rows by the choice that was changed, over a shaded band.",
 )
 for title, bar, shifts in findings:
@@ -282,10 +255,9 @@ for title, bar, shifts in findings:
 # %% [markdown]
 # ## What we learnt
 #
-# - Resampling gives an error bar for one embedding and one partition. Report the spread over
-#   choices beside it. For times weighted by $\pi$, do not trust it.
-# - Neither tells us whether the model is *right*. All these models could share one error, and the
-#   [next chapter](validation.ipynb) looks for it.
+# Resampling gives an error bar for one embedding and one partition; report the spread over choices
+# beside it. Neither shows an error that all these models share, which the
+# [next chapter](validation.ipynb) looks for.
 #
 # ## Exercise
 #
@@ -293,18 +265,11 @@ for title, bar, shifts in findings:
 # would it take to know $T_1$ to four digits?
 
 # %% tags=["solution"]
-half_widths = []
 for n in (100, 400, 1600):
-    found = [repeat(k, n)["T1"] for k in range(3)]
-    half_widths.append(np.mean([(bar.high - bar.low) / 2 for bar in found]))
-
-# %% tags=["solution"]
-book.say(f"""
-    With 16 times the trajectories, the interval is {half_widths[0] / half_widths[2]:.1f} times
-    narrower, where the law says 4. The true $T_1$ is {book.number(truth["T1"], 4)}, so its fourth
-    digit needs a half-width of 0.005. That takes about
-    {book.number(1600 * (half_widths[2] / 0.005) ** 2, 1)} trajectories.
-""")
+    bars = [repeat(k, n)["T1"] for k in range(3)]
+    half_width = np.mean([bar.high - bar.low for bar in bars]) / 2
+    needed = book.number(n * (half_width / 0.005) ** 2, 1)
+    print(f"{n} runs give ±{half_width:.1f}, so ±0.005 takes {needed}")
 
 # %%
 book.sources(cd.bootstrap, cd.Interval)

@@ -11,21 +11,18 @@
 #
 # **Does the Markov model behave like the simulations that it came from?**
 #
-# Counting transitions always gives a Markov model, whether or not the data are Markovian. The full
-# profile is a Markov process, but its cell in the embedding need not be. Two profiles in one cell
-# can have different futures, and then the past tells us something that the cell does not.
-#
-# The paper {cite:p}`paper` presents its models as a proof of principle, and does not test this. We
-# apply two standard tests {cite:p}`prinz2011`, and then compare the model with collapse times that
-# need no model at all.
+# Counting transitions always gives a Markov model. But two profiles in one cell can have different
+# futures, and then the past tells us something that the cell does not. The paper {cite:p}`paper`, a
+# proof of principle, does not test this. We apply two standard tests {cite:p}`prinz2011`, and then
+# compare with collapse times that need no model.
 
 # %% tags=["parameters"]
 profile = "quick"  # quick, paper or tiny
 partition = "voronoi"  # voronoi or grid
 n_states = 10  # Voronoi cells, or boxes along the grid's longest side
 lag = 1  # the model's step, in frames
-seed = 0  # for the simulations, the partition and the resamples
-scheduler = None  # address of a Dask scheduler, or None for this machine's cores
+seed = 0  # for every random choice
+scheduler = None  # address of a Dask scheduler, if any
 
 # %%
 import matplotlib.pyplot as plt
@@ -40,13 +37,10 @@ sizes = book.begin(
     partition=book.one_of("voronoi", "grid"),
     n_states=book.integer(3, maximum=200),
     lag=book.integer(1, maximum=8),
-    seed=book.integer(0),
-    scheduler=book.optional(book.text),
 )
 
 # %% [markdown]
-# We fit both examples as in their own chapters, but with the plain estimator. Nothing here uses the
-# stationary distribution, and the slow timescales are all but the same.
+# Nothing here uses the stationary distribution, so we fit both examples with the plain estimator.
 
 # %%
 settings = {"n_states": n_states, "lag": lag, "seed": seed, "scheduler": scheduler}
@@ -78,13 +72,13 @@ for example, reduced in fits.items():
 fig, axes = plt.subplots(1, 2, figsize=(6.6, 3.1))
 for ax, example in zip(axes, examples, strict=True):
     plots.plot_implied_timescales(scans[example], ax=ax).set(title=example.title)
-axes[0].get_legend().remove()
 axes[1].set(ylabel="")
 book.figure(
     fig,
     """The two slowest timescales against the lag time, with 95% bands. In the grey area a timescale
     is shorter than the lag, and cannot be resolved.""",
     alt="Two panels of implied timescales against lag time, on a logarithmic scale.",
+    legend=2,
 )
 for example, i in ((multichromatic, 0), (morse, 0), (morse, 1)):
     scan = scans[example]
@@ -106,10 +100,8 @@ for example, i in ((multichromatic, 0), (morse, 0), (morse, 1)):
 #
 # The *Chapman–Kolmogorov test* asks the same of probabilities: $P(m\tau) = P(\tau)^m$. Take every
 # frame in the many-cluster set $A$. Count how many are in $A$ again $m$ steps later, and let the
-# model predict that number from the very same frames.
-#
-# The usual form of the test starts from the stationary distribution. Ours starts where the data do,
-# because a chain that ends in one cluster has no stationary weight in $A$.
+# model predict that number from the very same frames. (The usual test starts from the stationary
+# distribution, which here has no weight in $A$.)
 
 # %%
 reduced, m = fits[multichromatic], 24 // lag
@@ -124,11 +116,9 @@ print(f"predicted {predicted:.3f}, observed {observed:.3f}")
 
 # %% [markdown]
 # The library does this for several $m$ and every pair of sets. The test fails if some difference
-# exceeds both 0.02 and the sampling noise. Prediction and count come from the same trajectories and
-# move together, so that noise can be smaller than their separate error bars suggest.
-#
-# A test that fails everything would teach us nothing. As a control, we also run it on trajectories
-# drawn from each model itself, which are Markovian by construction.
+# exceeds both 0.02 and its sampling noise, which can be smaller than the separate error bars
+# suggest. As a control, we also test trajectories drawn from each model, which are Markovian by
+# construction.
 
 # %%
 multiples = [m for m in (1, 2, 4, 8, 12, 16, 24, 32) if m * lag <= 32]
@@ -146,17 +136,13 @@ for example, reduced in fits.items():
 fig, axes = plt.subplots(1, 2, figsize=(6.6, 3.3), sharey=True)
 for ax, example, test in zip(axes, examples, tests, strict=True):
     plots.plot_chapman_kolmogorov(test, start="A", ax=ax).set(title=example.title)
-legend = ax.get_legend()
-names = [text.get_text() for text in legend.get_texts()]
-fig.legend(legend.legend_handles, names, loc="outside lower center", ncols=4)
-for ax in axes:
-    ax.get_legend().remove()
     ax.label_outer()
 book.figure(
     fig,
     """The probability to be in $A$ (many clusters) or $B$ (one cluster) some time after a frame in
     $A$. Lines are the model's, dots are counted; both have 95% intervals.""",
     alt="Two panels of predicted lines and observed dots for the Chapman-Kolmogorov test.",
+    legend=4,
 )
 found = [f"{t.max_error:.3f} {'✓' if t.passed else '✗'}" for t in tests + controls]
 book.table(
@@ -167,12 +153,10 @@ book.table(
 # %% [markdown]
 # ## The truth, with no model
 #
-# We can read the collapse straight from the profiles, whose cluster counts the embedding keeps as
-# `n_clusters`. We use *fresh* trajectories, which no model has seen.
-#
-# Some runs end before they collapse. They are *censored*: we know only that their time is longer
-# than the run. To drop them would keep just the fast ones. The *Kaplan–Meier* estimate instead
-# multiplies, frame by frame, the chance to survive that frame among the runs still being watched:
+# We read the collapse straight from the cluster counts of *fresh* trajectories, which no model has
+# seen. Runs that end before they collapse are *censored*, and to drop them would keep just the fast
+# ones. The *Kaplan–Meier* estimate instead multiplies, frame by frame, the chance to survive that
+# frame among the runs still being watched:
 #
 # $$
 # S(t) = \prod_{s \le t} \left(1 - \frac{\text{collapses at } s}{\text{runs at risk at } s}\right).
@@ -217,58 +201,30 @@ for example in examples:
     """)
 
 # %% [markdown]
-# ## Where does memory come from?
-#
-# If a cell held all that matters, it would make no difference how long a run has been going. We can
-# check that directly. Take the most visited cell of $A$ in the multichromatic example, split its
-# frames at their median time, and ask how often a collapse follows within 20 time units.
-
-# %%
-reduced = fits[multichromatic]
-cell = max(reduced.A, key=lambda state: (reduced.labels == state).sum())
-run, frame = np.nonzero(reduced.labels[:, :-20] == cell)
-collapsed_soon = reduced.embedding.n_clusters[run, frame + 20] == 1
-early = frame <= np.median(frame)
-chances = collapsed_soon[early].mean(), collapsed_soon[~early].mean()
-
-# %%
-book.say(f"""
-    A collapse follows {book.percent(chances[0])} of the early frames and {book.percent(chances[1])}
-    of the late ones. The model must give both the same chance.
-""")
-if chances[1] > chances[0] + 0.05:
-    book.say("""
-        So the system ages within the cell: it drifts towards the exit in a way that the label does
-        not record. A Markov model replaces this steady progress by a lottery, which lets some runs
-        out too early and keeps others too long.
-    """)
-
-# %% [markdown]
 # ## What we learnt
 #
 # - A narrow error bar does not make a model right. The collapse curve is the most direct check.
 # - A passed test speaks only for the process that it looked at. A model's `summary()` runs such
 #   tests for you, but all on the slowest process: it does not vouch for $T_2$.
-# - A model that fails can still be a good *map* of the states and routes. For times and
-#   forecasts, the [next chapter](prediction.ipynb) lets the data choose the model.
+# - A model that fails can still be a good *map* of the states and routes.
 #
 # ## Exercise
 #
-# What is the mean collapse time of the Morse example if you simply drop the censored runs? Compare
-# it with the area under the Kaplan–Meier curve, which is a lower bound on the true mean.
+# Where does the memory come from? Take the most visited cell of $A$ in the multichromatic example,
+# and split its frames at their median time. How often does a collapse follow within 20 frames?
 
 # %% tags=["solution"]
-seen, curve = passages[morse], curves[morse]
-naive = seen.times[seen.observed].mean()
-with_tail = curve.restricted_mean + curve.survival[-1] * cd.tail_time(seen).estimate
+reduced = fits[multichromatic]
+cell = max(reduced.A, key=lambda state: (reduced.labels == state).sum())
+run, frame = np.nonzero(reduced.labels[:, :-20] == cell)
+soon = reduced.embedding.n_clusters[run, frame + 20] == 1
+early = frame <= np.median(frame)
+print(f"early frames: {soon[early].mean():.0%}, late ones: {soon[~early].mean():.0%}")
 
-# %% tags=["solution"]
-book.say(f"""
-    Dropping the {book.percent(1 - seen.observed.mean())} of runs that are censored gives
-    {book.number(naive)}. The area under the curve is already {book.number(curve.restricted_mean)}.
-    If the tail goes on decaying exponentially, which the data cannot confirm, the mean is about
-    {book.number(with_tail, 2)}.
-""")
+# %% [markdown] tags=["solution"]
+# The model must give both the same chance. If the late frames have a higher one, the system ages
+# within the cell. A Markov model replaces this steady progress by a lottery, which lets some runs
+# out too early and keeps others too long.
 
 # %%
 book.sources(cd.implied_timescales, cd.chapman_kolmogorov, cd.kaplan_meier, cd.Summary)

@@ -9,6 +9,7 @@ from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
 from clusterdyn_book.locations import NOTEBOOKS
+from clusterdyn_book.rules import USUAL
 
 if TYPE_CHECKING:
     from nbformat import NotebookNode
@@ -120,6 +121,7 @@ def _broken_convention(notebook: NotebookNode) -> str | None:
         return "the cell after the parameters must call book.begin"
     ruled, names = {keyword.arg for keyword in begin.keywords}, set(values) - {"profile"}
     # Rules that come as **mapping cannot be read here, and are taken to cover the rest.
-    if unmatched := set(map(str, ruled - names - {None} if None in ruled else ruled ^ names)):
-        return f"book.begin needs one rule for each parameter but profile: see {sorted(unmatched)}"
+    unruled = set() if None in ruled else names - ruled - set(USUAL)
+    if unmatched := set(map(str, ruled - names - {None})) | unruled:
+        return f"book.begin needs one rule for each parameter of its own: see {sorted(unmatched)}"
     return None

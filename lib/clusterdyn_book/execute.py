@@ -12,17 +12,15 @@ from collections.abc import Collection, Mapping
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
-from ipykernel.kernelspec import get_kernel_dict
 from jupyter_client.kernelspec import KernelSpec, KernelSpecManager
 from jupyter_client.manager import AsyncKernelManager
 
 from clusterdyn_book.chapters import chapter_path, check_names, defaults, read_chapter, tags
 from clusterdyn_book.outputs import find_hints
+from clusterdyn_book.warm import LONGEST_SOCKET_FOLDER, kernel_command
 
 if TYPE_CHECKING:
     from nbformat import NotebookNode
-
-LONGEST_SOCKET_FOLDER = 60  # bytes; a socket's whole path may have about a hundred
 
 
 class ChapterError(ValueError):
@@ -97,7 +95,7 @@ def _kernel_manager(scratch: Path, variables: dict[str, str]) -> type[AsyncKerne
 
     class OwnInterpreter(KernelSpecManager):
         def get_kernel_spec(self, kernel_name: str) -> KernelSpec:
-            return KernelSpec(**get_kernel_dict(extra_arguments=["--HistoryManager.enabled=False"]))
+            return KernelSpec(argv=kernel_command(), display_name="Python 3", language="python")
 
     class Manager(AsyncKernelManager):
         def __init__(self, **options: Any) -> None:

@@ -17,16 +17,32 @@ _FIGURE_DPI = 160
 _ANIMATION_DPI = 110
 
 
-def figure(fig: Any, caption: str, *, alt: str, name: str | None = None) -> None:
+def figure(
+    fig: Any, caption: str, *, alt: str, name: str | None = None, legend: int | None = None
+) -> None:
     """Show a figure, or the figure of some axes, and close it.
 
     ``caption`` is Markdown and may hold computed numbers. ``alt`` says in plain words what the
-    picture shows. ``name`` is a label for links such as ``[the spectrum](#name)``.
+    picture shows. ``name`` is a label for links such as ``[the spectrum](#name)``. With
+    ``legend``, the panels share one legend below them, in that many columns.
     """
     whole = fig.get_figure(root=True)
+    if legend:
+        _share_legend(whole, legend)
     png = io.BytesIO()
     whole.savefig(png, format="png", dpi=_FIGURE_DPI, bbox_inches="tight", pad_inches=0.08)
     show(whole, "image/png", png.getvalue(), caption, alt, name)
+
+
+def _share_legend(fig: Figure, n_columns: int) -> None:
+    entries: dict[str, Any] = {}
+    for ax in fig.axes:
+        own = ax.get_legend() or (ax.get_legend_handles_labels()[0] and ax.legend())
+        if own:
+            labels = [text.get_text() for text in own.get_texts()]
+            entries |= dict(zip(labels, own.legend_handles, strict=True))
+            own.remove()
+    fig.legend(list(entries.values()), list(entries), loc="outside lower center", ncols=n_columns)
 
 
 def animation(

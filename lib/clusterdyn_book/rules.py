@@ -123,3 +123,7 @@ def list_of(inner: Rule) -> Rule:
         return [inner(f"each of {name}", item) for item in items]
 
     return rule
+
+
+#: Parameters that mean the same in every chapter, and so need no rule there.
+USUAL = {"seed": integer(0), "scheduler": optional(text)}

@@ -2,6 +2,7 @@
 
 import inspect
 import os
+import re
 import warnings
 from typing import Any
 
@@ -12,25 +13,30 @@ from clusterdyn_book import prose
 from clusterdyn_book.chapters import assignments, check_names
 from clusterdyn_book.formatting import escape
 from clusterdyn_book.outputs import emit_markdown
-from clusterdyn_book.rules import Rule
+from clusterdyn_book.rules import USUAL, Rule
 from clusterdyn_book.run_profiles import Profile, load_profile
 
 _INJECTED_HEADER = "# Parameters\n"  # how papermill starts the cell that it injects
+_DECLARES_PROFILE = re.compile(r"^profile = ", re.MULTILINE)  # the parameters cell comes first
 _show_other_warning = warnings.showwarning
 
 
 def begin(**rules: Rule) -> Profile:
     """Check the chapter's parameters, set up the page, and return the run profile's sizes.
 
-    Give one rule for each parameter other than ``profile``, as in
+    Give one rule for each parameter other than ``profile``, ``seed`` and ``scheduler``, as in
     ``begin(sigma=positive, lag=integer(1))``. The notebook's variables are replaced by the
     checked values, so the text ``"1e-3"`` becomes a number.
     """
     variables = inspect.stack(0)[1].frame.f_globals
     # papermill merely warns of an unknown name. The kernel's history shows what it injected.
-    for cell in variables.get("_ih", []):
-        if cell.startswith(_INJECTED_HEADER):
-            check_names(assignments(cell), ["profile", *rules])
+    history = variables.get("_ih", [])
+    injected = [assignments(cell) for cell in history if cell.startswith(_INJECTED_HEADER)]
+    declared = next((cell for cell in history if _DECLARES_PROFILE.search(cell)), None)
+    known = variables if declared is None else assignments(declared)
+    rules |= {name: rule for name, rule in USUAL.items() if name in known and name not in rules}
+    for names in injected:
+        check_names(names, ["profile", *rules])
     profile = load_profile(variables["profile"])
     variables.update({name: rule(name, variables[name]) for name, rule in rules.items()})
 

@@ -8,6 +8,7 @@ from pathlib import Path
 
 from nbformat import NotebookNode
 
+from clusterdyn_book import warm
 from clusterdyn_book.build.hygiene import blemishes
 from clusterdyn_book.chapters import read_chapter
 from clusterdyn_book.execute import ChapterError, execute
@@ -40,7 +41,7 @@ def execute_all(
         problems.extend(found)
         return None if found else notebook
 
-    with ThreadPoolExecutor(2) as pool:
+    with warm.server(variables), ThreadPoolExecutor(2) as pool:
         for source, notebook in zip(sources, pool.map(run, sources), strict=True):
             if notebook is not None:
                 yield source, notebook
