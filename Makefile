@@ -54,7 +54,7 @@ screenshots: $(READY)  ## Picture a page at two widths, in both themes: PAGE=fil
 	@$(BUILD)
 
 test: $(READY)  ## Run the unit tests, and nbval on every chapter
-	$(BIN)/python -m pytest -n 2 --dist loadfile
+	$(BIN)/python -m pytest -n 2 --dist loadfile --no-loadscope-reorder
 
 test-browser: $(READY)  ## Open every page of the built book in Chromium [OUT=]
 	@test -f "$${OUT:-_build}/html/index.html" || $(MAKE) book

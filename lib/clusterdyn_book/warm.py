@@ -20,6 +20,7 @@ import threading
 from collections.abc import Iterator
 
 LONGEST_SOCKET_FOLDER = 60  # bytes; a socket's whole path may have about a hundred
+GC_THRESHOLD = 50_000  # imports, Numba's compiler and Sphinx make many objects, and little garbage
 _ADDRESS = "CLUSTERDYN_KERNEL_SERVER"
 # None of our own modules, so that every kernel still imports those as a reader's does.
 _LIBRARIES = """ipykernel.ipkernel ipykernel.kernelapp matplotlib.pyplot
@@ -38,7 +39,8 @@ def server(variables: dict[str, str]) -> Iterator[None]:
     """Fork the kernels started meanwhile. ``variables`` are those that libraries read on import."""
     with tempfile.TemporaryDirectory() as folder, contextlib.ExitStack() as stack:
         # Elsewhere, system libraries do not survive a fork.
-        if sys.platform == "linux" and len(os.fsencode(folder)) < LONGEST_SOCKET_FOLDER:
+        possible = sys.platform == "linux" and len(os.fsencode(folder)) < LONGEST_SOCKET_FOLDER
+        if possible and _ADDRESS not in os.environ:
             listener = stack.enter_context(socket.socket(socket.AF_UNIX))
             listener.bind(address := f"{folder}/kernels")
             listener.listen()
@@ -59,7 +61,7 @@ def server(variables: dict[str, str]) -> Iterator[None]:
 
 
 def _serve(listener: socket.socket) -> None:
-    gc.set_threshold(50_000)  # imports and Numba's compiler make many objects, and little garbage
+    gc.set_threshold(GC_THRESHOLD)
     for name in _LIBRARIES:
         with contextlib.suppress(ImportError):
             importlib.import_module(name)

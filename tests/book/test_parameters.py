@@ -4,6 +4,8 @@ import clusterdyn_book as book
 from clusterdyn_book.build.download import with_values
 from clusterdyn_book.build.rerun import default_folder, parse_parameters
 from clusterdyn_book.chapters import defaults, read_chapter
+from clusterdyn_book.execute import execute
+from clusterdyn_book.outputs import find_hints
 
 
 @pytest.mark.parametrize(
@@ -41,6 +43,20 @@ def test_rules_convert(rule, given, expected):
 def test_rules_refuse_and_say_what_is_valid(rule, given, message):
     with pytest.raises((TypeError, ValueError), match=message):
         rule("x", given)
+
+
+def test_seed_and_scheduler_need_no_rule_but_only_where_they_are_parameters(tmp_path, monkeypatch):
+    source = tmp_path / "chapter.py"
+    source.write_text(
+        '# %% tags=["parameters"]\nprofile = "quick"  # size\nseed = 0  # chance\n\n'
+        "# %%\nimport clusterdyn_book as book\nbook.begin()\nbook.record(seed=seed)\n"
+    )
+    assert list(find_hints(execute(source, {"seed": "1e1"}), "record")) == ['{"seed": 10}']
+    with pytest.raises(ValueError, match="seed must be a whole number"):
+        execute(source, {"seed": -1})
+    monkeypatch.setattr("clusterdyn_book.execute.check_names", lambda *_: None)  # as in papermill
+    with pytest.raises(ValueError, match="unknown parameter 'scheduler'"):
+        execute(source, {"scheduler": None})
 
 
 def test_profiles_have_the_same_entries():

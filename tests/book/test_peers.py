@@ -6,11 +6,12 @@ from tests.benchmark import peers
 import clusterdyn as cd
 
 
-def test_py_pde_solves_our_equation():
+def test_py_pde_solves_our_equation(monkeypatch):
     system = cd.System(cd.Morse(), 5.0, 10**18, 0.4)
     start = (1 + 0.3 * np.cos(2 * np.pi * 4 * np.arange(64) / 64)) / 5
-    theirs = peers.py_pde_stepper(system, start, 1e-3)(500)
     ours = cd.solve_mean_field(system, start, 0.5, 0.5)[-1]
+    monkeypatch.setattr("numba.config.DISABLE_JIT", True)  # compiling takes far longer than this
+    theirs = peers.py_pde_stepper(system, start, 1e-3)(500)
     assert np.abs(ours - start).max() > 0.01
     np.testing.assert_allclose(theirs, ours, atol=1e-7)
 

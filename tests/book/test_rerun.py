@@ -13,6 +13,7 @@ from bs4 import BeautifulSoup
 from PIL import Image
 
 import clusterdyn_book as book
+from clusterdyn_book import warm
 from clusterdyn_book.build.download import for_download
 from clusterdyn_book.build.hygiene import blemishes
 from clusterdyn_book.build.page import lay_out
@@ -131,7 +132,9 @@ def test_run_chapter_returns_what_was_recorded(samples):
 def test_a_long_temporary_folder(samples, tmp_path, monkeypatch):
     (long := tmp_path / ("x" * 120)).mkdir()
     monkeypatch.setattr(tempfile, "tempdir", str(long))
-    assert book.run_chapter("sample", sigma=1.5).results["doubled"] == 3.0
+    monkeypatch.delenv(warm._ADDRESS, raising=False)
+    with warm.server({}):  # which has no room for its socket, so the kernel starts afresh
+        assert book.run_chapter("sample", sigma=1.5).results["doubled"] == 3.0
 
 
 def test_make_passes_its_settings_on_as_typed():
