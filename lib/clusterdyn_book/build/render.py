@@ -16,7 +16,6 @@ from clusterdyn_book.build import contents
 from clusterdyn_book.build.page import lay_out
 from clusterdyn_book.locations import SOURCES
 from clusterdyn_book.outputs import find_hints
-from clusterdyn_book.warm import GC_THRESHOLD
 
 
 def render(
@@ -45,7 +44,7 @@ def render(
             markdown = (SOURCES / f"{page}.md").read_text(encoding="utf-8")
             file.with_suffix(".md").write_text(contents.unlink(markdown, page, absent), "utf-8")
 
-    _run_jupyter_book(scratch, jobs=1 if absent else 2)
+    _run_jupyter_book(scratch)
     html = scratch / "_build" / "html"
     for page, notebook in notebooks.items():  # the download button must give one that runs
         nbformat.write(notebook, html / "_sources" / f"{page}.ipynb")
@@ -74,14 +73,8 @@ def _stage_sources(modules: list[str], folder: Path) -> None:
         (folder / f"{module}.md").write_text(f"{head}\n`````python\n{code}`````\n", "utf-8")
 
 
-def _run_jupyter_book(folder: Path, jobs: int) -> None:
-    # Jupyter Book's command has no option for Sphinx's parallel jobs.
-    program = f"""import functools, gc
-gc.set_threshold({GC_THRESHOLD})
-from jupyter_book import sphinx
-from jupyter_book.cli.main import main
-sphinx.build_sphinx = functools.partial(sphinx.build_sphinx, jobs={jobs})
-main()"""
+def _run_jupyter_book(folder: Path) -> None:
+    program = "from jupyter_book.cli.main import main; main()"
     command = [sys.executable, "-c", program, "build", str(folder), "-W", "--keep-going", "-q"]
     plain = {**os.environ, "NO_COLOR": "1"}
     result = subprocess.run(command, env=plain, capture_output=True, text=True, check=False)
