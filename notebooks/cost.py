@@ -57,10 +57,10 @@ book.say(f"""
     the paper's examples with 256 cells and $N = 1000$.
 """)
 book.table(
-    speed[["ns per", "NumPy", "one core", "speed-up", "gain from all cores"]],
-    """Nanoseconds on one core. The NumPy versions are the twins in `clusterdyn.kernels.twins`: an
-    FFT over 64 trajectories at once; all shifts with `np.median`; `scipy.fft` in float32, a row at
-    a time; and all $N^2$ pairs of particles.""",
+    speed[["NumPy", "one core", "speed-up", "gain from all cores"]],
+    """Nanoseconds for one distance, or one step of a cell or particle. The NumPy versions are the
+    twins in `clusterdyn.kernels.twins`: an FFT over 64 trajectories at once; all shifts with
+    `np.median`; `scipy.fft` in float32, a row at a time; and all $N^2$ pairs of particles.""",
 )
 others = speed.reindex(columns=["float64", "py-pde", "POT"]).dropna(how="all")
 book.table(
@@ -114,7 +114,7 @@ for ax, costs, unit in [
     (axes[1, 0], snapshots.filter(like="fit").dropna(), "seconds"),
     (axes[1, 1], snapshots.filter(like="embed").dropna(), "seconds"),
 ]:
-    costs.plot(ax=ax, loglog=True, style=["o-", "s-"], ylabel=unit)
+    costs.sort_index(axis=1).plot(ax=ax, loglog=True, style=["o-", "s-"], ylabel=unit)
     ax.set_xticks(costs.index[::2], costs.index[::2])
     ax.tick_params(axis="x", which="minor", bottom=False, labelbottom=False)
 book.figure(
@@ -172,9 +172,10 @@ book.say(f"""
     Together that is **{book.number(stages.sum().sum() / 60, 2)} minutes**, with a peak of
     {book.number(paper["peak MB"].max() / 1000, 2)} GB of memory.
 """)
-growth = pd.DataFrame(scale["growth"]).rename(columns={"stored": "kept in"})
+growth = pd.DataFrame(scale["growth"]).rename(columns={"trajectories": "runs"})
+growth["kept in"] = growth.pop("stored").map({True: "store", False: "memory"})
 book.table(
-    growth.replace({"kept in": {True: "store", False: "memory"}}),
+    growth.drop(columns="result MB"),
     """The multichromatic example at growing sizes, simulated and then reduced. The peak includes
     the interpreter with its libraries, and the result if that is kept in memory.""",
 )
@@ -192,7 +193,7 @@ dask = pd.DataFrame(scale["dask"]).set_index("example")
 dask.loc["both"] = dask.sum()
 dask["overhead"] = (dask["Dask s"] / dask["threads s"] - 1).map("{:+.0%}".format)
 book.table(
-    dask.astype({"trajectories": int}),
+    dask.drop(columns="trajectories"),
     "Simulating and embedding the `quick` ensembles, on a cluster that is already running.",
 )
 core_hours = stages.sum(axis=1) * scale["cores"] * 1000 / 3600

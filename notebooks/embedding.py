@@ -317,7 +317,10 @@ print("frames in each cell:", *np.bincount(cells))
 # %% tags=["solution"]
 turned = np.roll(b, 40)
 print(f"with: {cd.pairwise_distances(b, turned, 'l2', length=5).item():.2f}")
-print(f"without: {np.sqrt(h * ((b - turned) ** 2).sum()):.2f}, so on mere position")
+print(f"without: {np.sqrt(h * ((b - turned) ** 2).sum()):.2f}")
+
+# %% [markdown] tags=["solution"]
+# On where the clusters happen to be, since identical shapes would count as far apart.
 
 # %%
 book.sources(cd.pairwise_distances, cd.DiffusionMap, cd.kernel_sums, cd.GridPartition)

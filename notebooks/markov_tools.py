@@ -41,7 +41,14 @@ sizes = book.begin(lag_time=book.positive)
 # Then $P_{kl}$ is the probability to go from $k$ to $l$ in one step of length $\tau$.
 
 # %%
-W = np.array([[95, 2, 3, 0], [2, 12, 0, 6], [3, 0, 6, 1], [0, 6, 1, 193]])
+W = np.array(
+    [
+        [95, 2, 3, 0],
+        [2, 12, 0, 6],
+        [3, 0, 6, 1],
+        [0, 6, 1, 193],
+    ]
+)
 P = W / W.sum(axis=1, keepdims=True)
 model = cd.MarkovModel(P, lag_time=lag_time)
 

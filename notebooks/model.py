@@ -16,7 +16,7 @@
 
 # %% tags=["parameters"]
 profile = "quick"  # quick, paper or tiny
-seed = 0  # for every simulation here; the two results chapters take physical parameters
+seed = 0  # for every simulation
 scheduler = None  # address of a Dask scheduler, if any
 
 # %%
@@ -296,7 +296,7 @@ book.animation(
 # %% [markdown]
 # ## What we learnt
 #
-# - Clusters form because the flat profile is unstable, and the fastest ripple sets their number.
+# - Clusters form because the flat profile is unstable, and the fastest ripple suggests how many.
 # - The mean field leaves out the noise that makes them meet. The Dean–Kawasaki equation keeps it,
 #   at a cost that does not grow with $N$.
 #
@@ -307,10 +307,11 @@ book.animation(
 
 # %% [markdown] tags=["solution"]
 # Here $U' = \sin x + \sin 4x$, so only two ripples can grow: $\gamma_1 = (1 - \sigma^2)/2$ and
-# $\gamma_4 = 2 - 8\sigma^2$. They are equal at $\sigma^2 = 1/5$, or $\sigma \approx 0.447$.
+# $\gamma_4 = 2 - 8\sigma^2$. They are equal at $\sigma^2 = 1/5$, or $\sigma \approx 0.447$. The
+# change is gradual, since both grow on either side of that.
 
 # %% tags=["solution"]
-for sigma in (0.35, 0.55):
+for sigma in (0.4, 0.45, 0.5):
     trial = cd.simulate_spde(replace(multichromatic, sigma=sigma), 16, 25, seed=seed)
     most = np.median(cd.count_clusters(trial).max(axis=1))
     print(f"σ = {sigma}: the most clusters in a typical run is {most:g}")

@@ -251,9 +251,8 @@ results.compare_with_paper(example, {"grid": on_grid, "voronoi": on_voronoi})
 # states apart? Later we [predict that wait](noise_study.ipynb#morse-two-random-walkers) by hand.
 
 # %% tags=["solution"]
-print("clusters: ", *usual)
-print("committor:", *paths.forward_committor.round(2))
-print("time to B:", *model.passage_times(B).round(-1).astype(int))
+committor, wait = paths.forward_committor.round(3), model.passage_times(B)
+book.table({"clusters": usual, "committor": committor, "time to B": wait})
 
 # %%
 book.sources(simulate_and_embed, cd.find_clusters, cd.MarkovModel, cd.bootstrap)

@@ -170,7 +170,9 @@ results.require_sets(models)  # ends the page if either is empty
 
 with book.quiet("ill-conditioned"):  # a warning about π, to which we return below
     paths = model.tpt(A, B)
-paths.pathways(3)
+for route in paths.pathways(3):
+    typical = [np.median(embedding.n_clusters[labels == k]) for k in route.states]
+    print(f"{route}, typically with", *np.int64(typical), "clusters")
 
 # %%
 book.figure(
@@ -234,7 +236,7 @@ results.compare_with_paper(example, {"grid": on_grid, "voronoi": on_voronoi})
 # ## Exercise
 #
 # The paper draws its cells but states no number, and ten is just a round one. Estimate $T_1$ on 5,
-# 20 and 40 Voronoi cells. Does it stay within its interval?
+# 20 and 40 Voronoi cells. How does its change compare with its interval?
 
 # %% tags=["solution"]
 print("10 cells:", on_voronoi["T1"])

@@ -202,7 +202,8 @@ if metastable is not None:
         A *relaxation time* says how long the system remembers where it was. The *time to leave* a
         set is the mean time from its core to the core of any other, so that flickering across a
         border does not count. It is infinite for a set that the data never leave. A *measured*
-        time comes straight from the trajectories, and the model's should agree with it.
+        time comes straight from the trajectories. The model's should agree with it, but from a
+        dozen passages or so the measured interval is too narrow.
     """)
 else:
     book.say(f"{found.headline}, so no time here is the lifetime of a state.")
@@ -312,9 +313,12 @@ book.figure(
     alt="One profile for each metastable set.",
 )
 by_trajectory = own_files.trajectory_table(found, names).drop(columns="trajectory")
+by_trajectory.columns = by_trajectory.columns.str.removeprefix("share in ")
 rest = f" These are the first 12 of {len(names):,}." * (len(names) > 12)
 book.table(
-    by_trajectory.head(12), f"Where each trajectory spends its time.{rest}", digits=2
+    by_trajectory.head(12),
+    f"Each trajectory's share of time in each set.{rest}",
+    digits=2,
 )
 
 # %% [markdown]

@@ -17,7 +17,7 @@
 
 # %% tags=["parameters"]
 profile = "quick"  # quick, paper or tiny
-n_states = 10  # Voronoi cells, and boxes along the grid's longest side, where they are not varied
+n_states = 10  # Voronoi cells, and boxes along the grid's longer side
 seed = 0  # for every random choice
 scheduler = None  # address of a Dask scheduler, if any
 
@@ -90,8 +90,8 @@ if m[pi.argmax()] < m[visits.argmax()]:
 # %% [markdown]
 # ## Three choices behind the number
 #
-# We vary the number of cells, the sets, and the reversible estimator's tolerance. For the sets, we
-# also try the most visited state of each alone, and an $A$ widened by one cluster fewer.
+# We vary the number of cells, the sets, and the reversible estimator's stopping rule. For the sets,
+# we also try each one's busiest state, and an $A$ that needs one cluster fewer.
 
 
 # %%
@@ -212,22 +212,21 @@ book.figure(
 )
 miss = max(abs(finite[x].n_paths / counted[x].n_paths - 1) for x in examples)
 book.say(f"""
-    Both models get the number of paths to within {miss:.0%}. Their timing is another matter: it is
-    only as good as the model's [curve of collapses](validation.ipynb).
+    In both examples the number of paths is right to within {miss:.0%}. Their timing is only as good
+    as the model's [curve of collapses](validation.ipynb).
 """)
 
 # %% [markdown]
 # A count sees only the paths that finish within a run, which are the short ones. The finite-time
-# theory has the same cut-off, and the stationary one has none. No
-# [duration](markov_tools.ipynb#two-times-that-are-easy-to-confuse) includes the wait in $A$, as the
-# paper's inverse rate does.
+# theory has the same cut-off, and the stationary one has none. The paper's transition time is
+# [longer still](markov_tools.ipynb#two-times-that-are-easy-to-confuse), as it includes the wait.
 
 # %%
-columns = {"": ["inverse rate", "stationary", "finite time", "counted"]}
+columns = {"": ["transition time", "stationary", "finite time", "counted"]}
 for example in examples:
     means = [paths[example].mean_duration for paths in (stationary, finite, counted)]
     columns[example.title] = [stationary[example].transition_time, *means]
-book.table(columns, "The inverse rate, and three values for a path's mean duration.")
+book.table(columns, "The transition time, and three values for a path's mean duration.")
 
 # %% [markdown]
 # ## What we learnt
@@ -236,7 +235,7 @@ book.table(columns, "The inverse rate, and three values for a path's mean durati
 #
 # - How long until the collapse, from the start? `reduced.survival()`.
 # - How long from a typical moment in $A$? `mfpt` with `weights="visits"`.
-# - How long does the transition itself take? The `mean_duration` of `finite_time_tpt`.
+# - How long is a transition that ends within a run? The `mean_duration` of `finite_time_tpt`.
 # - How slow is the system, with no sets to choose? `timescales`.
 #
 # All four inherit the errors of the model, so [test it](validation.ipynb) first.
@@ -250,6 +249,10 @@ reduced = fit(multichromatic, "voronoi", n_states)
 fresh, A, B = reduced.predict(multichromatic.fresh_embedding), reduced.A, reduced.B
 print(f"model: {reduced.model.mfpt(A, B, weights='visits'):.1f}")
 print("measured:", cd.measured_passage_time(np.isin(fresh, A), np.isin(fresh, B), 1))
+
+# %% [markdown] tags=["solution"]
+# Good weights do not repair cells that are too coarse. That takes [better
+# states](prediction.ipynb).
 
 # %%
 book.sources(cd.MarkovModel, cd.FiniteTimePaths, cd.count_reactive_paths)

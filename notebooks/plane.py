@@ -44,7 +44,8 @@ sizes = book.begin(
 width, side, interval = 0.7, 10, 50
 system = cd.System(cd.Gaussian(width), (side, side), n_particles, sigma)
 settings = {"interval": interval, "start": "sampled", "n_cells": 32, "dt": 0.25}
-settings["duration"], (n_runs, n_fresh) = sizes.plane_duration, sizes.plane_trajectories
+settings["duration"] = sizes.plane_duration
+n_runs, n_fresh = sizes.plane_trajectories
 runs = cd.simulate_particles(system, n_runs, seed=seed, **settings)
 found = cd.analyse(runs, seed=seed)
 
@@ -75,11 +76,11 @@ book.explorer(
 # %% [markdown]
 # ## Why $L^2$ sees so little
 #
-# What decides the next merger is the gap between clusters. To compare two pairs, $L^2$ shifts one
-# cluster onto its partner. The other two then miss each other, and it cannot say by how much. That
-# was [so on the ring](embedding.ipynb#two-distances), but the Wasserstein formula does not carry
-# over. The spectrum does, as its long waves span the box. `"spectrum-symmetric"` also ignores the
-# square's reflections and quarter turns, which change nothing in the dynamics.
+# What decides the next merger is the gap between clusters. Given two frames with two clusters each,
+# $L^2$ aligns one of each. The others miss, and it cannot say by how much. The [ring's
+# remedy](embedding.ipynb#two-distances), the Wasserstein formula, does not carry over. But the
+# *spectrum*, the moduli of the Fourier modes, sees gaps, as its long waves span the box.
+# `"spectrum-symmetric"` also ignores the square's reflections and quarter turns.
 
 # %%
 with_l2 = cd.analyse(runs[:500], metric="l2", seed=seed)
@@ -132,7 +133,7 @@ book.figure(
 found
 
 # %% [markdown]
-# The sternest test is the fraction of new runs that have not yet merged into one cluster.
+# A direct test is the fraction of new runs that have not yet merged into one cluster.
 
 # %%
 mergers = cd.first_passage_times(cd.count_clusters(fresh) == 1, interval)

@@ -140,13 +140,13 @@ def chain_on(embedding, training, fresh, method=None, lag=3):
 # %% [markdown]
 # ### Chains on diffusion coordinates
 #
-# The paper's set-up has ten cells in two coordinates. `cd.select_model` keeps its distance, and
-# chooses coordinates, cells and lag.
+# For the paper's set-up we use ten cells in two coordinates. `cd.select_model` keeps its distance,
+# and chooses coordinates, cells and lag.
 #
-# Such cells spend most of their number on differences that do not matter for the future. So
-# `cd.analyse` first regresses the future on up to 40 diffusion coordinates, and runs K-means on the
-# resulting forecasts. Once we leave every choice to it. Once we give it the paper's distance, and
-# 30 states and the lag 3 as above.
+# Most such cells separate frames that have the same future. So `cd.analyse` first regresses the
+# future on up to 40 diffusion coordinates, and runs K-means on the resulting forecasts. We run it
+# with the paper's distance and the numbers above, and then with its defaults, which also try the
+# distance between spectra.
 
 
 # %%
@@ -215,7 +215,7 @@ def score(example, name, h=horizon):
 #
 # No forecast can score 0, because the future is random. If a profile collapses in time with the
 # probability $p$, then even a forecast of exactly $p$ has the expected error $p(1 - p)$. We can
-# estimate that by the variance of 4 new futures, launched from one frame of a fresh run. To waste
+# estimate that by the variance of 4 relaunched outcomes, averaged over many fresh frames. To waste
 # no launch, we sort the frames by a forecast and take them at even steps. Morse futures are twenty
 # times as long, so we leave them out.
 
@@ -231,7 +231,7 @@ futures = cd.simulate_spde(multichromatic.system, len(starts), LONGEST, **launch
 collapsed = np.logical_or.accumulate(cd.count_clusters(futures) == 1, axis=1)
 variances = collapsed.reshape(n_starts, 4, -1).var(axis=1, ddof=1)  # (start, horizon)
 floor = variances.mean(axis=0)
-# Neighbours in that order are alike, so their differences measure the noise of the launches.
+# Neighbours in that order are alike, so their differences measure the noise.
 floor_error = np.sqrt((np.diff(variances, axis=0) ** 2).mean(axis=0) / (2 * n_starts))
 
 # %% [markdown]
@@ -265,7 +265,7 @@ for example in (multichromatic, morse):
         verdict = "makes no difference that these runs can show"
     _, selected, _, default = chains_on_the_map(example).values()
     book.say(f"""
-        **{example.title.capitalize()}.** The best forecast with the paper's distance scores
+        **{example.title.capitalize()}.** The best map on the {example.metric} distance scores
         {abs(gain):.3f} ± {error:.3f} {"better" if gain > 0 else "worse"} than the best with no
         diffusion map, so that map **{verdict}**. Left to itself, `cd.analyse` takes the
         {default.diffusion_map.metric} distance, and needs {len(default.model.states)} states where
@@ -278,8 +278,8 @@ for example in (multichromatic, morse):
 # the noise of the short ones. The spectrum and the Wasserstein distance both favour long waves, and
 # the spectrum does so almost for free.
 #
-# What a diffusion map adds is that it needs no idea of which feature matters. What a chain adds to
-# a table is all horizons at once, timescales, and routes.
+# A diffusion map needs a good distance, but no single chosen feature. What a chain adds to a table
+# is all horizons at once, timescales, and routes.
 #
 # ## Against the horizon
 #
@@ -323,8 +323,9 @@ for example in (multichromatic, morse):
 # %% [markdown]
 # ## What we learnt
 #
-# A table of one good feature is hard to beat, but a few dozen states can do it, if they are cut by
-# what happens next. Use the paper's set-up to see what happens, and `cd.analyse` to say when.
+# A table of one good feature is hard to beat. A few dozen states can match it, in the right
+# distance and cut by what happens next. Use the paper's set-up to see what happens, and
+# `cd.analyse` to say when.
 #
 # ## Exercise
 #
@@ -335,7 +336,8 @@ seen, fresh = multichromatic.runs[:n_runs], multichromatic.fresh_runs
 embedding = multichromatic.embedding[:n_runs]
 with book.quiet():
     forecast = chain_on(embedding, spectrum(seen, 1), spectrum(fresh, 1))
-print(f"Brier score {brier(forecast, multichromatic.fresh_embedding, horizon)[0]:.3f}")
+print(f"chain: {brier(forecast, multichromatic.fresh_embedding, horizon)[0]:.3f}")
+print(f"table: {score(multichromatic, 'table of the imbalance')[0]:.3f}")
 
 # %%
 book.sources(cd.analyse, cd.ForecastPartition, cd.select_model)

@@ -50,12 +50,9 @@ def simulate(example, method, offset, **changes):
     """An ensemble of the profile's size, kept on disk. Each has a seed of its own."""
     call = cd.simulate_spde if method == "spde" else cd.simulate_particles
     size = sizes.comparison[example]
-    changes |= {
-        "duration": size["duration"],
-        "seed": seed + offset,
-        "scheduler": scheduler,
-    }
-    return cached(call, SYSTEMS[example], n_trajectories=size[method], **changes)
+    changes |= {"n_trajectories": size[method], "duration": size["duration"]}
+    changes |= {"seed": seed + offset, "scheduler": scheduler}
+    return cached(call, SYSTEMS[example], **changes)
 
 
 def ensembles(example):
@@ -198,7 +195,8 @@ if size["particles"]:
 # the mass is negative.
 
 # %%
-for name, found in ("multichromatic", runs["SPDE"]), ("Morse", morse_runs["SPDE"]):
+for name in SYSTEMS:
+    found = experiment(name, sizes, seed=seed, scheduler=scheduler).runs
     mean, worst = found.negative_mass_mean, found.negative_mass_max
     print(f"{name}: {mean:.1%} on average, {worst:.1%} at worst")
 
@@ -235,7 +233,8 @@ for column, pair in zip(axes.T, pairs, strict=True):
         column[k].label_outer()
 book.figure(
     fig,
-    "The first twins of the multichromatic (left) and the Morse example, and a count of all.",
+    """The first twins of the multichromatic (left) and the Morse example, each on its own colour
+    scale. The titles count all runs.""",
     alt="Space-time plots of both examples, without clipping above and with clipping below.",
 )
 

@@ -31,14 +31,14 @@ from clusterdyn_book.results import compare_with_paper
 from clusterdyn_book.timescales import timescale_table
 
 sizes = book.begin()
-n_runs = sizes.tour_trajectories  # how many to simulate; the profile sets it
+n_runs = sizes.tour_trajectories
 
 # %% [markdown]
 # ## One call
 #
-# We simulate the particles' concentration, and hand the profiles to `cd.analyse`. It tries several
-# ways to cut them into states, and keeps the smallest chain that forecasts held-out runs about as
-# well as the best. Then we give it runs that follow every particle.
+# We simulate the particles' concentration, and hand its *profiles*, or snapshots, to `cd.analyse`.
+# It tries several ways to cut them into states, and keeps the smallest chain that forecasts
+# held-out runs about as well as the best. Then we give it runs that follow every particle.
 
 # %%
 system = cd.examples.MULTICHROMATIC
@@ -144,10 +144,10 @@ book.say(f"""
 #
 # ## Our tables beside the paper's
 #
-# Agreement here means that we reproduce the paper's method, errors included. The rows after $T_1$
-# time the passage from many clusters, $A$, to one, $B$. They weight the states of $A$ by the
-# chain's long-run distribution $\pi$, or by observed visits. The first kind depends strongly on
-# [choices that the paper leaves open](discussion.ipynb), and only the second can be measured.
+# Agreement here means that we reproduce the paper's method, errors included, for its two ways of
+# cutting the map. Read the $T_1$ rows first. The rest are [several ways](markov_tools.ipynb) to
+# time the passage from many clusters, $A$, to one, $B$. The paper's two weight the states by the
+# chain's long-run distribution $\pi$, and hang on [choices that it leaves open](discussion.ipynb).
 
 # %% tags=["hide-input"]
 for example in examples:

@@ -174,7 +174,7 @@ def judge(embedding):
         chance = np.nan_to_num(chance[:, :-5], nan=later[two].mean())
         score = cd.calibration(chance[two], later[two])
         skill = 1 - score.brier_score / score.baseline_score
-    return {"T₁": reduced.model.timescales(1)[0], "skill": round(skill, 2)}
+    return {"T₁": reduced.model.timescales(1)[0], "skill": skill}
 
 
 in_l2 = judge(cd.embed(morse.runs[:n_runs], cd.DiffusionMap("l2").fit(morse.training)))

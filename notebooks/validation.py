@@ -92,9 +92,9 @@ for example, i in ((multichromatic, 0), (morse, 0), (morse, 1)):
     """)
 
 # %% [markdown]
-# A timescale that climbs with the lag is underestimated at the short one. The cells are too coarse
-# for its process, and jitter across their borders passes for progress. So in the Morse example,
-# trust $T_1$, but take $T_2$ as a lower bound, and do not time the earlier mergers with this model.
+# A timescale climbs with the lag if jitter across the cells' borders passes for progress. It falls
+# if runs age within a cell, as in the exercise. So in the Morse example, trust $T_1$, but take
+# $T_2$ as a lower bound.
 #
 # ## Do many short steps make one long step?
 #
@@ -162,7 +162,8 @@ book.table(
 # S(t) = \prod_{s \le t} \left(1 - \frac{\text{collapses at } s}{\text{runs at risk at } s}\right).
 # $$
 #
-# The model's version of this curve is the probability not to have reached $B$ from the real start.
+# The model's version is the probability not to have reached $B$ from the real start. Its $T_1$
+# should match the decay time of the curve's *tail*, which `cd.tail_time` fits to the later half.
 
 # %%
 passages, predictions = {}, {}

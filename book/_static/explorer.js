@@ -129,7 +129,7 @@ window.explorersReady = (() => {
     let run = runs[0], frame = 0, pointed = null, timer = null, onMap, onTime;
 
     function drawRing(s, row) {
-      const outer = Math.min(s.width, s.height) / 2 - 3, [cx, cy] = [s.width / 2, s.height / 2];
+      const outer = Math.max(Math.min(s.width, s.height) / 2 - 3, 1), [cx, cy] = [s.width / 2, s.height / 2];
       const at = (turns, r) => [cx - r * outer * Math.sin(TAU * turns), cy + r * outer * Math.cos(TAU * turns)];
       const arc = (r, from, to) => { s.g.arc(cx, cy, r * outer, TAU * (from + 0.25), TAU * (to + 0.25)); s.g.stroke(); };
       if (particles?.[row]) {

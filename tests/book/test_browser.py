@@ -45,6 +45,9 @@ FAULTS_OF_THE_PAGE = """() => {
         ...(page.scrollWidth > page.clientWidth ? ["the page scrolls sideways"] : []),
     ];
 }"""
+WIDE_TABLES = """() => [...document.querySelectorAll("article table")]
+    .filter(table => table.scrollWidth > table.parentElement.clientWidth + 1)
+    .map(table => "wide table: " + table.rows[0].innerText)"""
 
 
 @pytest.fixture(scope="module")
@@ -67,9 +70,10 @@ def is_broken(link):
     return not file.is_file() or bool(url.fragment and unquote(url.fragment) not in anchors(file))
 
 
-def faults_of(browser, file):
+def faults_of(browser, file, tables_fit=False):
     with chromium.visit(browser, file, "phone") as (page, faults):
         faults += page.evaluate(FAULTS_OF_THE_PAGE)
+        faults += page.evaluate(WIDE_TABLES) if tables_fit else []  # a user's may scroll
         links = page.evaluate("[...new Set([...document.links].map(link => link.href))]")
         return faults + [f"broken link: {link}" for link in links if is_broken(link)]
 
@@ -82,7 +86,7 @@ def test_the_book_opens_at_its_front_page(browser):
 
 @pytest.mark.parametrize("name", PAGES)
 def test_page(browser, name):
-    assert faults_of(browser, HTML / name) == []
+    assert faults_of(browser, HTML / name, tables_fit=True) == []
 
 
 @pytest.mark.parametrize("name", [name for name in PAGES if name.startswith("notebooks/")])
@@ -102,11 +106,12 @@ def test_each_kind_of_fault_is_found(browser, tmp_path):
         (tmp_path / "bad.html").write_text(
             rf"""<article><span class="math">x</span> $\tau$ <a href="#nowhere">link</a>
             <img src="http://127.0.0.1:{server.getsockname()[1]}/a.png">
-            <p style="width: 900px">wide</p></article>"""
+            <p style="width: 900px">wide</p><table width="900"><tr><td>a</table></article>"""
         )
-        found = "\n".join(faults_of(browser, tmp_path / "bad.html"))
+        found = "\n".join(faults_of(browser, tmp_path / "bad.html", tables_fit=True))
         server.setblocking(False)
         with pytest.raises(BlockingIOError):  # the request never left the browser
             server.accept()
     for kind in ["network", "not typeset", "raw TeX", "missing", "no alt", "too wide", "broken"]:
         assert kind in found
+    assert "wide table" in found

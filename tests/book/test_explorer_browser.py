@@ -163,6 +163,16 @@ def test_it_follows_the_theme(visit, file):
         assert all_differ(before, pictures(page))
 
 
+def test_it_survives_being_squeezed(visit, single):
+    with visit(single("ring")) as (page, faults):
+        before = pictures(page)
+        page.locator(".explorer canvas").evaluate_all("all => all.map(c => c.style.width = '2px')")
+        page.locator(".explorer").evaluate("figure => figure.style.width = '300px'")
+        page.wait_for_timeout(300)
+        assert all_differ(before, pictures(page))
+        assert faults == []
+
+
 def test_without_scripts_a_still_is_left(visit, file):
     with visit(file, java_script_enabled=False) as (page, _):
         expect(page.locator(".explorer")).to_be_hidden()

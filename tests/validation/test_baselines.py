@@ -57,6 +57,16 @@ def test_the_measured_time_covers_the_truth_where_most_runs_end_early():
     assert np.mean(covered) > 0.85
 
 
+@pytest.mark.parametrize(("n_frames", "least", "most"), [(3000, 0.65, 0.85), (20_000, 0.85, 1)])
+def test_the_measured_times_coverage_is_as_the_limits_say(n_frames, least, most):
+    chain = cd.MarkovModel([[0.98, 0.02, 0], [0.02, 0.95, 0.03], [0, 0.05, 0.95]])
+    covered = []
+    for labels in chain.simulate(n_frames, 1, n_trajectories=60):  # a passage every 217 frames
+        found = cd.measured_passage_time(labels == 2, labels == 0, 1, n_resamples=60)
+        covered.append(found.low <= 100 <= found.high)
+    assert least <= np.mean(covered) <= most
+
+
 def test_a_gap_censors_a_wait():
     a, b = [[1, 0, 0, 0], [1, 0, 0, 0]] * 3, [[0, 0, 0, 1], [0, 1, 1, 1]] * 3
     present = [[1, 0, 1, 1], [1, 1, 1, 1]] * 3

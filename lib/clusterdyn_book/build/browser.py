@@ -83,7 +83,9 @@ def screenshots(file: Path, out: Path) -> Path:
                     old.unlink()
                 with visit(browser, file, screen, dark=theme == "dark") as (page, _):
                     page.evaluate("document.querySelectorAll('.solution').forEach(d => d.open = 1)")
-                    _save_tiles(page.screenshot(full_page=True), size["width"], out / stem)
+                    # The theme's sidebar slides when the window is stretched to the full page.
+                    png = page.screenshot(full_page=True, animations="disabled")
+                    _save_tiles(png, size["width"], out / stem)
     return out
 
 
