@@ -54,6 +54,8 @@ def findings(example):
         "frames where B and one cluster agree": f"{np.mean(in_B == single):.1%}",
         "passages from A to B": len(cd.count_reactive_paths(in_A, in_B, 1).durations),
         "passages from B to A": len(cd.count_reactive_paths(in_B, in_A, 1).durations),
+        "jumps out of B": np.count_nonzero(in_B[:, :-1] & ~in_B[:, 1:]),
+        "states in B": len(reduced.B),
         "recurrent states": np.count_nonzero(model.stationary_distribution),
         "collapses after entering M₂": f"{early.mean():.1%}",
     }
@@ -78,12 +80,16 @@ book.table(found, "The paper's qualitative findings in our data.")
 
 # %% tags=["hide-input"]
 for title, n_recurrent in found.loc["recurrent states"].items():
+    cause = (
+        "K-means spends several cells on the single cluster, where frames are plentiful"
+    )
+    if n_recurrent > found.loc["states in B", title]:
+        cause = "a few jumps out of $B$ are enough to link the others in"
     if n_recurrent > 1:
         book.say(f"""
             - **Recurrent states.** Without reversibility, the paper's {title} chain ends in one
-            absorbing state, unless its cells are made too small. Our Voronoi chain ends in
-            {n_recurrent} states that it keeps moving between: K-means spends several cells on the
-            fluctuations of the single cluster, where frames are plentiful.
+            absorbing state, unless its cells are too small. Ours keeps moving between
+            {n_recurrent}: {cause}.
         """)
 
 # %% [markdown]

@@ -252,7 +252,8 @@ book.figure(
     fig,
     f"""The coarse matrix, from the generator and from {sizes.operator_samples:,} simulated pairs.
     They differ by at most {book.number(np.abs(exact - sampled).max(), 2)}, where sampling alone has
-    standard errors up to {book.number(variance.max() ** 0.5, 2)}.""",
+    standard errors up to {book.number(variance.max() ** 0.5, 2)}. The grid and the time step add
+    errors of their own.""",
     alt="Two transition matrices as heat maps, side by side, with the same pattern.",
 )
 

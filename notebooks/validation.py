@@ -195,10 +195,11 @@ for example in examples:
     errors = predictions[example] - curves[example](example.embedding.times)
     tail, scan, at = cd.tail_time(passages[example]), scans[example], lags.index(lag)
     overlap = scan.low[at, 0] <= tail.high and tail.low <= scan.high[at, 0]
+    slowest = cd.Interval(scan.timescales[at, 0], scan.low[at, 0], scan.high[at, 0])
     book.say(f"""
         **{example.title.capitalize()}.** The model misses the curve by up to
-        {np.abs(errors).max():.2f}. Its $T_1$ of {book.number(scan.timescales[at, 0])}
-        {"agrees" if overlap else "does not agree"} with the decay time of the tail, {tail}.
+        {np.abs(errors).max():.2f}. Its $T_1$ is {slowest}, and the tail's decay time {tail}. The
+        intervals {"overlap" if overlap else "do not overlap"}.
     """)
 
 # %% [markdown]

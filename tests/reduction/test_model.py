@@ -117,3 +117,8 @@ def test_predictions_and_reused_embeddings(reduced, runs):
 def test_refusals(data, options, message):
     with pytest.raises(ValueError, match=message):
         cd.reduce(data, length=1.0, **options)
+
+
+def test_a_forecast_prints_plainly():
+    one = cd.Forecast(np.float64(5 / 6), np.float64(13.5), 15.0)
+    assert repr(one) == "Forecast(probability=0.833, time_left=13.5, horizon=15)"

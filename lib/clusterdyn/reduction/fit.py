@@ -25,6 +25,13 @@ class Forecast:
     time_left: NDArray[np.float64]
     horizon: float
 
+    def __repr__(self) -> str:
+        chance, wait = (
+            np.array2string(np.asarray(values), precision=3)
+            for values in (self.probability, self.time_left)
+        )
+        return f"Forecast(probability={chance}, time_left={wait}, horizon={self.horizon:g})"
+
 
 @dataclass(frozen=True, repr=False, eq=False)
 class Fit:
