@@ -80,7 +80,7 @@ def _be_a_kernel(connection: socket.socket) -> None:
     from ipykernel.kernelapp import launch_new_instance
 
     def end_with_the_caller() -> None:
-        select.select([connection, 0], [], [])
+        select.select([connection.fileno(), 0], [], [])  # 0 is the server's standard input
         os.killpg(0, signal.SIGKILL)
 
     os.setsid()
