@@ -308,10 +308,10 @@ book.animation(
 # %% [markdown] tags=["solution"]
 # Here $U' = \sin x + \sin 4x$, so only two ripples can grow: $\gamma_1 = (1 - \sigma^2)/2$ and
 # $\gamma_4 = 2 - 8\sigma^2$. They are equal at $\sigma^2 = 1/5$, or $\sigma \approx 0.447$. The
-# change is gradual, since both grow on either side of that.
+# change is gradual, since the fourfold ripple keeps growing up to $\sigma = 1/2$.
 
 # %% tags=["solution"]
-for sigma in (0.4, 0.45, 0.5):
+for sigma in (0.4, 0.45, 0.5, 0.55):
     trial = cd.simulate_spde(replace(multichromatic, sigma=sigma), 16, 25, seed=seed)
     most = np.median(cd.count_clusters(trial).max(axis=1))
     print(f"σ = {sigma}: the most clusters in a typical run is {most:g}")

@@ -138,13 +138,14 @@ n_parts, rows = sizes.coverage_parts, []
 with book.quiet():  # small parts miss rare states
     for weights in ("stationary", "visits"):
         rows += passage_intervals(multichromatic, "voronoi", weights)
-        rows += passage_intervals(morse, "grid", weights)
+        if sizes.coverage_of_morse:  # slow
+            rows += passage_intervals(morse, "grid", weights)
 parts = pd.DataFrame(rows, columns=["example", "weights", "k", "time", "low", "high"])
 
 # %%
-fig, axes = plt.subplots(1, 2, figsize=(6.6, 3.2))
-agreeing = []
-for ax, title in zip(axes, ("multichromatic", "Morse"), strict=True):
+titles, agreeing = parts.example.unique(), []
+fig, (axes,) = plt.subplots(1, len(titles), figsize=(6.6, 3.2), squeeze=False)
+for ax, title in zip(axes, titles, strict=True):
     for weights, marker, shift in (("stationary", "o", -0.15), ("visits", "s", 0.15)):
         bars = parts.query("example == @title and weights == @weights")
         (dots,) = ax.plot(bars.k + shift, bars.time, marker, ms=4, label=weights)
@@ -156,7 +157,7 @@ axes[0].set(ylabel=r"$T_{A\to B}$")
 book.figure(
     fig,
     """Passage times with nominal 95% intervals, for two kinds of weights. Each part has its own
-    sets and cells: Voronoi cells on the left, and a grid on the right.""",
+    sets and cells.""",
     alt="Pairs of vertical error bars, one pair for each independent experiment.",
     legend=2,
 )
@@ -165,7 +166,7 @@ verdict = "That exposes no failure; the `paper` profile has more data for this t
 if binom.cdf(by_pi, n_parts, 0.95) < 0.05:
     verdict = r"The coverage with $\pi$ is too low to be bad luck."
 book.say(rf"""
-    In the worse example, at most {by_pi} of the {n_parts} intervals can be right with the weights
+    At worst, no more than {by_pi} of the {n_parts} intervals can be right with the weights
     $\pi$, and {by_visits} with visits. {verdict}
 """)
 

@@ -13,7 +13,8 @@ from clusterdyn_book import warm
 
 def pytest_configure(config):
     gc.set_threshold(warm.GC_THRESHOLD)
-    ipykernel.kernelspec.make_ipkernel_cmd = lambda *_, **__: warm.kernel_command()  # for nbval
+    kernel = {"display_name": "nbval's", "env": {"CLUSTERDYN_DRAW": "0"}}
+    ipykernel.kernelspec.get_kernel_dict = lambda: {"argv": warm.kernel_command(), **kernel}
     if hasattr(config, "workerinput"):  # a process of pytest-xdist inherits all of this
         return
     # An empty cache, so that no result of an earlier version of the library can pass a test.

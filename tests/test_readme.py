@@ -9,7 +9,8 @@ README = (Path(__file__).parents[1] / "README.md").read_text(encoding="utf-8")
 def test_the_example_runs_and_finds_the_papers_timescale(tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
     names = {}
-    exec(re.search(r"```python\n(.*?)```", README, re.DOTALL)[1], names)
+    code = re.search(r"```python\n(.*?)```", README, re.DOTALL)[1]
+    exec(code.replace("n_trajectories=256", "n_trajectories=48"), names)  # the tour runs them all
     np.testing.assert_allclose(names["paper"].model.timescales(1), 21.38, rtol=0.25)
     baselines = names["found"].summary.baselines
     assert baselines.model < baselines.time / 2

@@ -2,6 +2,7 @@
 
 import base64
 import io
+import os
 from collections.abc import Callable, Iterable
 from typing import Any
 
@@ -30,8 +31,14 @@ def figure(
     if legend:
         _share_legend(whole, legend)
     png = io.BytesIO()
-    whole.savefig(png, format="png", dpi=_FIGURE_DPI, bbox_inches="tight", pad_inches=0.08)
+    if _draws():
+        whole.savefig(png, format="png", dpi=_FIGURE_DPI, bbox_inches="tight", pad_inches=0.08)
     show(whole, "image/png", png.getvalue(), caption, alt, name)
+
+
+def _draws() -> bool:
+    """nbval compares no pictures, so the tests spare it the pixels; references and builds draw."""
+    return os.environ.get("CLUSTERDYN_DRAW") != "0"
 
 
 def _share_legend(fig: Figure, n_columns: int) -> None:

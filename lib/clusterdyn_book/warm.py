@@ -25,7 +25,7 @@ _ADDRESS = "CLUSTERDYN_KERNEL_SERVER"
 # None of our own modules, so that every kernel still imports those as a reader's does.
 _LIBRARIES = """ipykernel.ipkernel ipykernel.kernelapp matplotlib.pyplot
     matplotlib.backends.backend_agg numba scipy.signal sklearn.cluster sklearn.linear_model
-    xarray zarr dask.array""".split()  # noqa: SIM905
+    xarray zarr dask.array filelock yaml PIL.Image""".split()  # noqa: SIM905
 
 
 def kernel_command() -> list[str]:
@@ -65,7 +65,9 @@ def _serve(listener: socket.socket) -> None:
     for name in _LIBRARIES:
         with contextlib.suppress(ImportError):
             importlib.import_module(name)
-    sys.modules["numba"].njit(lambda: 0)()  # loads its registries
+    # Both build large tables on first use.
+    sys.modules["numba"].njit(lambda: 0)()
+    sys.modules["matplotlib.mathtext"].MathTextParser("path").parse("$warm$")
     gc.freeze()
     signal.signal(signal.SIGCHLD, signal.SIG_IGN)
     # Standard input ends with the caller, however that ends.

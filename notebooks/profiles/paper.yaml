@@ -22,6 +22,7 @@ opinion_trajectories: 400
 metric_trajectories: 512
 tour_trajectories: 512
 coverage_parts: 10
+coverage_of_morse: true
 plane_trajectories: [1000, 500]
 plane_duration: 8000
 dissolving_duration: 10000

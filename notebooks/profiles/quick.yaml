@@ -22,6 +22,7 @@ opinion_trajectories: 128
 metric_trajectories: 320
 tour_trajectories: 256
 coverage_parts: 4
+coverage_of_morse: false
 relaunched_frames: 320
 last_merger: {duration: 2000, particles: 0}
 plane_trajectories: [64, 64]

@@ -22,6 +22,7 @@ opinion_trajectories: 16
 metric_trajectories: 8
 tour_trajectories: 32
 coverage_parts: 2
+coverage_of_morse: true
 relaunched_frames: 4
 last_merger: {duration: 20, particles: 2}
 plane_trajectories: [16, 16]

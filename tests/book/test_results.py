@@ -7,6 +7,7 @@ from clusterdyn_book.chapters import chapter_path
 from clusterdyn_book.execute import execute, stop_reason
 
 SMALL = {"profile": "tiny", "n_cells": 64, "n_trajectories": 16}
+NO_PIXELS = {"CLUSTERDYN_DRAW": "0"}
 
 
 @pytest.mark.parametrize(
@@ -19,7 +20,7 @@ SMALL = {"profile": "tiny", "n_cells": 64, "n_trajectories": 16}
     ],
 )
 def test_the_page_says_why_it_ends_and_never_compares_with_the_paper(parameters, reason):
-    notebook = execute(chapter_path("multichromatic"), SMALL | parameters)
+    notebook = execute(chapter_path("multichromatic"), SMALL | parameters, environment=NO_PIXELS)
     stopped = stop_reason(notebook)
     assert stopped is None if reason is None else reason in stopped
     for cell in notebook.cells:

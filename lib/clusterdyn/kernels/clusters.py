@@ -1,5 +1,6 @@
 """Find the arcs of a ring, or the patches of a plane, on which a profile is raised."""
 
+import math
 from typing import Any
 
 import numpy as np
@@ -73,30 +74,54 @@ def _flood(values: Any, order: Any, n_x: int, wrap: bool, parents: Any, dry: np.
                 parents[low] = high
 
 
+@inline
+def _centre(values: Any, parents: Any, top: int, stride: int, size: int, wrap: bool) -> float:
+    """A patch's centre of mass, along the axis whose cells are ``stride`` apart."""
+    sine = cosine = moment = weight = 0.0
+    # The circular mean says where the patch is, so that the seam can go opposite.
+    for cell in range(len(values)):
+        if parents[cell] == top:
+            angle = 2 * math.pi * (cell // stride % size) / size
+            sine += values[cell] * math.sin(angle)
+            cosine += values[cell] * math.cos(angle)
+    middle = math.atan2(sine, cosine) * size / (2 * math.pi)
+    for cell in range(len(values)):
+        if parents[cell] == top:
+            place = cell // stride % size
+            moment += values[cell] * (place - wrap * size * np.rint((place - middle) / size))
+            weight += values[cell]
+    return moment / weight
+
+
 @kernel
 def find_patches(
     density: np.ndarray, wrap: bool, peak: float, least_mass: float, masses: Any, centres: Any
 ) -> None:
     """:func:`find_arcs` for frames (y, x): heaviest first, with centres as (x, y) in cells."""
+    # Plain loops: Numba takes seconds to compile each of NumPy's array operations.
     _, n_y, n_x = density.shape
-    parents, dry = np.empty(n_y * n_x, np.int64), np.empty(9, np.int64)
-    turn_x = np.exp(2j * np.pi * np.arange(n_x) / n_x)
-    turn_y = np.exp(2j * np.pi * np.arange(n_y) / n_y)
+    n_cells = n_y * n_x
+    parents, dry = np.empty(n_cells, np.int64), np.empty(9, np.int64)
+    raised, depths, weights = np.empty(n_cells, np.int64), np.empty(n_cells), np.empty(n_cells)
     for row in range(len(density)):
-        values = density[row].ravel()
-        order = np.flatnonzero(values > 1)
-        order = order[np.argsort(-values[order], kind="mergesort")]
-        parents[:] = -1
+        values, n_raised = density[row].reshape(n_cells), 0
+        for cell in range(n_cells):
+            parents[cell], weights[cell] = -1, 0
+            if values[cell] > 1:
+                raised[n_raised], depths[n_raised], n_raised = cell, -values[cell], n_raised + 1
+        order = np.argsort(depths[:n_raised], kind="mergesort")
+        for k in range(n_raised):
+            order[k] = raised[order[k]]
         _flood(values, order, n_x, wrap, parents, dry)
-        owners = np.array([_root(parents, cell) for cell in order])
-        tops, weights = order[owners == order], np.bincount(owners, values[order])
-        tops = tops[(values[tops] >= peak) & (weights[tops] >= least_mass * len(values))]
-        for found, top in enumerate(tops[np.argsort(-weights[tops])][: masses.shape[1]]):
-            cells = order[owners == top]
-            masses[row, found] = weights[top] / len(values)
-            for axis, (places, turns) in enumerate(((cells % n_x, turn_x), (cells // n_x, turn_y))):
-                # The circular mean says where the patch is, so that the seam can go opposite.
-                size = len(turns)
-                middle = np.angle((turns[places] * values[cells]).sum()) * size / (2 * np.pi)
-                unwrapped = places - wrap * size * np.rint((places - middle) / size)
-                centres[row, found, axis] = (unwrapped * values[cells]).sum() / weights[top]
+        for cell in order:
+            parents[cell] = top = _root(parents, cell)
+            weights[top] += values[cell] * (values[top] >= peak)
+        for found in range(masses.shape[1]):
+            top = order[0] if n_raised else 0
+            for cell in order:
+                top = cell if weights[cell] > weights[top] else top
+            if weights[top] < least_mass * n_cells:
+                break
+            masses[row, found], weights[top] = weights[top] / n_cells, 0
+            centres[row, found, 0] = _centre(values, parents, top, 1, n_x, wrap)
+            centres[row, found, 1] = _centre(values, parents, top, n_x, n_y, wrap)

@@ -35,8 +35,10 @@ def _source(module: str) -> tuple[bytes, list[str]] | None:
 
 @functools.cache
 def _imported(text: bytes, package: str) -> list[str]:
-    names = []
-    for node in ast.walk(ast.parse(text)):
+    names: list[str] = []
+    nodes: list[ast.AST] = [ast.parse(text)]
+    for node in nodes:  # like ast.walk, but expressions hold no import, and are most of a file
+        nodes += [child for child in ast.iter_child_nodes(node) if not isinstance(child, ast.expr)]
         if isinstance(node, ast.Import):
             names += [alias.name for alias in node.names]
         elif isinstance(node, ast.ImportFrom):

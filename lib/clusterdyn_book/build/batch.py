@@ -23,8 +23,6 @@ def execute_all(
 ) -> Iterator[tuple[Path, NotebookNode]]:
     """Yield each chapter that runs cleanly; then raise one error that lists all the others."""
     load_profile(profile)
-    for source in sources:  # a broken convention should not wait for a simulation
-        read_chapter(source)
     variables = {name: os.environ.get(name, value) for name, value in _SHARE_CORES.items()}
     variables.update(environment or {})
     problems: list[str] = []
@@ -42,6 +40,8 @@ def execute_all(
         return None if found else notebook
 
     with warm.server(variables), ThreadPoolExecutor(2) as pool:
+        for source in sources:  # a broken convention should not wait for a simulation
+            read_chapter(source)
         for source, notebook in zip(sources, pool.map(run, sources), strict=True):
             if notebook is not None:
                 yield source, notebook
