@@ -2,8 +2,8 @@
 description: reduced sizes, for a laptop
 operator_samples: 20000
 chain_steps: 200000
-trajectories: {multichromatic: 320, morse: 192}
-fresh_trajectories: {multichromatic: 256, morse: 96}
+trajectories: {multichromatic: 320, morse: 144}
+fresh_trajectories: {multichromatic: 256, morse: 64}
 most_training_trajectories: 10
 resamples: 40
 mean_field_duration: 600
@@ -19,18 +19,18 @@ collapse_trajectories: 32
 noise_levels: [0.37, 0.40, 0.43, 0.46]
 report_resamples: 100
 opinion_trajectories: 128
-metric_trajectories: 320
+metric_trajectories: 256
 tour_trajectories: 256
 coverage_parts: 4
 coverage_of_morse: false
-relaunched_frames: 320
+relaunched_frames: 192
 last_merger: {duration: 2000, particles: 0}
 plane_trajectories: [64, 64]
 plane_duration: 8000
 dissolving_duration: 2000
-metropolis_sweeps: 300
+metropolis_sweeps: 200
 restart_rounds: 24
-restart_particles: [200, 400, 600, 900, 1200]
+restart_particles: [200, 400, 800, 1200]
 brute_force_time: {200: 320000, 400: 1280000}
 ramp_starts: 64
 ramp_trajectories: 320

@@ -1,6 +1,5 @@
 """Rendering pages with Jupyter Book, always from a clean folder and with warnings as errors."""
 
-import importlib.util
 import os
 import shutil
 import subprocess
@@ -16,6 +15,7 @@ from clusterdyn_book.build import contents
 from clusterdyn_book.build.page import lay_out
 from clusterdyn_book.locations import SOURCES
 from clusterdyn_book.outputs import find_hints
+from clusterdyn_book.warm import GC_THRESHOLD
 
 
 def render(
@@ -65,16 +65,19 @@ def _stage_sources(modules: list[str], folder: Path) -> None:
     """A page for each module that a chapter links to; viewcode only has those of the API page."""
     folder.mkdir(exist_ok=True)
     for module in modules:
-        spec = importlib.util.find_spec(module)
-        if spec is None or spec.origin is None:
+        # By its path, since finding a module imports the packages around it.
+        stem = Path(__file__).parents[2].joinpath(*module.split("."))
+        file = stem / "__init__.py" if stem.is_dir() else stem.with_suffix(".py")
+        if not file.is_file():
             raise ValueError(f"the source of {module} was not found")
-        code = Path(spec.origin).read_text(encoding="utf-8")
+        code = file.read_text(encoding="utf-8")
         head = f"---\norphan: true\nnosearch: true\n---\n# `{module}`\n"
         (folder / f"{module}.md").write_text(f"{head}\n`````python\n{code}`````\n", "utf-8")
 
 
 def _run_jupyter_book(folder: Path) -> None:
-    program = "from jupyter_book.cli.main import main; main()"
+    program = f"import gc; gc.set_threshold({GC_THRESHOLD})\n"
+    program += "from jupyter_book.cli.main import main; main()"
     command = [sys.executable, "-c", program, "build", str(folder), "-W", "--keep-going", "-q"]
     plain = {**os.environ, "NO_COLOR": "1"}
     result = subprocess.run(command, env=plain, capture_output=True, text=True, check=False)
