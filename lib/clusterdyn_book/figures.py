@@ -2,6 +2,7 @@
 
 import base64
 import io
+import itertools
 import os
 from collections.abc import Callable, Iterable
 from typing import Any
@@ -67,7 +68,7 @@ def animation(
     The loop is one WebP image, which plays offline and needs no script.
     """
     images = []
-    for frame in frames:
+    for frame in frames if _draws() else itertools.islice(frames, 2):
         draw(frame)
         pixels = io.BytesIO()
         fig.savefig(pixels, format="tiff", dpi=_ANIMATION_DPI)

@@ -20,16 +20,16 @@ noise_levels: [0.40, 0.46]
 report_resamples: 20
 opinion_trajectories: 16
 metric_trajectories: 8
-tour_trajectories: 32
+tour_trajectories: 16
 coverage_parts: 2
 coverage_of_morse: true
 relaunched_frames: 4
 last_merger: {duration: 20, particles: 2}
 plane_trajectories: [16, 16]
-plane_duration: 8000
+plane_duration: 5000
 dissolving_duration: 400
 metropolis_sweeps: 30
-restart_rounds: 10
+restart_rounds: 8
 restart_particles: [200, 300]
 brute_force_time: {200: 32000}
 ramp_starts: 8

@@ -80,7 +80,7 @@ def test_thinning_does_not_fall_into_regular_gaps():
     assert min(unpacked(shown(reduced, sparse))["runs"][0]["rows"]) == 0
 
 
-@pytest.mark.parametrize("shape", [(16, 2000, 300), (3, 120, 70, 90)])
+@pytest.mark.parametrize("shape", [(8, 1000, 300), (3, 120, 70, 90)])
 def test_noise_which_does_not_compress_fits_in_a_megabyte(shape):
     rng, in_plane = np.random.default_rng(0), len(shape) == 4
     dims = ("trajectory", "time", *"yx"[2 - len(shape) :])

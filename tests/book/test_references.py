@@ -1,5 +1,6 @@
 """nbval itself collects references/*.ipynb. These tests close the gaps that it leaves."""
 
+import shutil
 import subprocess
 import sys
 from pathlib import Path
@@ -57,6 +58,7 @@ def test_nbval_notices_one_wrong_digit_in_a_sentence(tmp_path):
     wrong = stored.replace("timescale is 16 times", "timescale is 17 times")
     (tmp_path / "wrong.ipynb").write_text(wrong, encoding="utf-8")
     command = [sys.executable, "-m", "pytest", "--nbval", "--nbval-current-env", "wrong.ipynb"]
+    shutil.copy(FOLDER.parents[1] / "conftest.py", tmp_path)  # nbval as the references get it
     result = subprocess.run(command, cwd=tmp_path, capture_output=True, text=True)
     assert "mismatch 'text/markdown'" in result.stdout
     assert "1 failed" in result.stdout

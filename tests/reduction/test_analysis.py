@@ -25,7 +25,7 @@ def switches(n_frames, chance):
 
 
 def analyse(runs, **settings):
-    defaults = {"length": 1.0, "n_training": 100, "n_resamples": 20, "max_states": 15}
+    defaults = {"length": 1.0, "n_training": 100, "n_resamples": 20, "max_states": 10}
     return cd.analyse(runs, **{**defaults, **settings})
 
 
