@@ -252,7 +252,8 @@ results.compare_with_paper(example, {"grid": on_grid, "voronoi": on_voronoi})
 
 # %% tags=["solution"]
 committor, wait = paths.forward_committor.round(3), model.passage_times(B)
-book.table({"clusters": usual, "committor": committor, "time to B": wait})
+columns = {"clusters": usual, "committor": committor, "time to B": wait}
+book.table({"state": model.states, **columns})
 
 # %%
 book.sources(simulate_and_embed, cd.find_clusters, cd.MarkovModel, cd.bootstrap)
