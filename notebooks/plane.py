@@ -301,7 +301,7 @@ if max(misses) < allowed:
 book.say(f"""
     The curve falls by {1 - measured[-1]:.2f}. The Fourier-amplitude model is off by at most
     {misses[0]:.3f}, and the $L^2$ model by {misses[1]:.3f}. By chance alone, the curves of
-    {n_runs} and of {n_fresh} runs differ by up to {allowed:.2f}, 19 times in 20; this is the bound
+    {n_runs} and of {n_fresh} runs differ by up to {allowed:.3f}, 19 times in 20; this is the bound
     of the two-sample Kolmogorov–Smirnov test. {outcome}
 """)
 
