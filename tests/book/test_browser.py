@@ -3,11 +3,13 @@
 import functools
 import os
 import socket
+from concurrent.futures import ThreadPoolExecutor
 from pathlib import Path
 from urllib.parse import unquote, urlsplit
 
 import pytest
 from bs4 import BeautifulSoup
+from PIL import Image
 
 import clusterdyn as cd
 from clusterdyn_book.build import browser as chromium
@@ -126,3 +128,13 @@ def test_each_kind_of_fault_is_found(browser, tmp_path):
     for kind in ["network", "not typeset", "raw TeX", "missing", "no alt", "too wide", "broken"]:
         assert kind in found
     assert "wide table" in found
+
+
+def test_screenshots_of_a_redirect_show_the_page_that_it_leads_to(tmp_path):
+    (tmp_path / "index.html").write_text('<meta http-equiv="Refresh" content="0; url=red.html" />')
+    (tmp_path / "red.html").write_text('<body style="background: red">')
+    # Playwright runs once in a thread, and the fixture may hold this one.
+    with ThreadPoolExecutor(1) as pool:
+        pool.submit(chromium.screenshots, tmp_path / "index.html", tmp_path / "out").result()
+    with Image.open(tmp_path / "out" / "red-desktop-light-1.png") as tile:
+        assert tile.getpixel((50, 50)) == (255, 0, 0)

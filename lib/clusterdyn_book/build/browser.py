@@ -3,10 +3,12 @@
 import contextlib
 import io
 import os
+import re
 import shutil
 from collections.abc import Iterator
 from pathlib import Path
 from typing import Any
+from urllib.parse import unquote
 
 from PIL import Image
 from playwright.sync_api import Browser, Page, Route, ViewportSize, sync_playwright
@@ -18,6 +20,7 @@ SCREENS = {
     "phone": ViewportSize(width=375, height=750),
 }
 _TILE_HEIGHT = 1500
+_REDIRECT = re.compile(r'<meta http-equiv="Refresh" content="0; url=([^"]+)"')
 _FLAGS = [
     "--disable-gpu",
     "--disable-quic",
@@ -74,6 +77,9 @@ def screenshots(file: Path, out: Path) -> Path:
     """Save a page, solutions unfolded, as ``<page>-<screen>-<theme>-<n>.png`` tiles in ``out``."""
     if not file.is_file():
         raise ValueError(f"PAGE must be a built HTML file, got {str(file)!r}")
+    # The book's index.html only forwards, and Chromium would leave it while we wait for it.
+    if redirect := _REDIRECT.match(file.read_text(encoding="utf-8", errors="replace")):
+        return screenshots(file.parent / unquote(redirect[1]), out)
     out.mkdir(parents=True, exist_ok=True)
     with chromium() as browser:
         for screen, size in SCREENS.items():
