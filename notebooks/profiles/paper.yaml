@@ -1,5 +1,5 @@
 # make book PROFILE=paper
-description: as many runs as in the paper
+description: the largest, at which the paper's own studies have its number of runs
 operator_samples: 200000
 chain_steps: 1000000
 trajectories: {multichromatic: 1000, morse: 1000}
