@@ -420,8 +420,10 @@ HEADINGS = {
     "error": "standard error",
     "curve_error": "survival error",
 }
+best_five = candidates[multichromatic].head(5).copy()
+best_five["error"] = best_five["error"].map("{:.5f}".format)  # easier to set beside the scores
 book.table(
-    candidates[multichromatic].head(5).rename(columns=HEADINGS),
+    best_five.rename(columns=HEADINGS),
     f"""`candidates`: the best five of {len(candidates[multichromatic])} for the multichromatic
     example. The standard error is that of the difference from the best score. The survival error is
     the largest gap between the predicted and the observed fraction not yet collapsed.""",
