@@ -421,7 +421,8 @@ HEADINGS = {
     "curve_error": "survival error",
 }
 best_five = candidates[multichromatic].head(5).copy()
-best_five["error"] = best_five["error"].map("{:.5f}".format)  # easier to set beside the scores
+# Plain decimals are easier to set beside the scores.
+best_five["error"] = best_five["error"].map("{:.5f}".format)
 book.table(
     best_five.rename(columns=HEADINGS),
     f"""`candidates`: the best five of {len(candidates[multichromatic])} for the multichromatic
