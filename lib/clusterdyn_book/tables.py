@@ -1,6 +1,7 @@
 """Tables, as Markdown: they hold maths, and nbval can compare them."""
 
 import numbers
+import re
 from typing import Any
 
 import pandas as pd
@@ -8,6 +9,8 @@ import pandas as pd
 from clusterdyn_book.formatting import escape, number
 from clusterdyn_book.outputs import emit_markdown
 from clusterdyn_book.prose import tidy
+
+_NUMERAL = re.compile(r"[-+−]?\d[\d,.]*%?")
 
 
 def table(data: Any, caption: str = "", *, digits: int = 3, markdown: bool = False) -> None:
@@ -35,7 +38,9 @@ def table(data: Any, caption: str = "", *, digits: int = 3, markdown: bool = Fal
         return escape(value)
 
     def alignment(column: pd.Series) -> str:
-        return "--:" if any(isinstance(value, numbers.Real) for value in column) else ":--"
+        has_numbers = any(isinstance(value, numbers.Real) for value in column)
+        already_formatted = all(_NUMERAL.fullmatch(str(value)) for value in column)
+        return "--:" if has_numbers or already_formatted else ":--"
 
     rows = [
         [show(label) for label in frame.columns],

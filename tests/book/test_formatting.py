@@ -70,6 +70,14 @@ def test_table_keeps_text_integers_and_labels(shown):
     assert cells == ["", "<n>", "a|b", "*x*", "1,000", "0.500", "y\\| z", "2", "n/a"]
 
 
+def test_table_aligns_numbers_right_even_if_they_come_as_text(shown):
+    book.table(
+        {"a": [1, 2.5], "b": ["0.00098", "−1,200"], "c": ["+3%", "41%"], "d": ["4", "2 runs"]}
+    )
+    sides = [cell["style"] for cell in rendered(shown[0]).select("th")]
+    assert sides == 3 * ["text-align:right"] + ["text-align:left"]
+
+
 def test_table_allows_maths_on_request(shown):
     book.table([{"$T_1$": 1.0}], markdown=True)
     assert rendered(shown[0]).select("th .math")
