@@ -5,6 +5,9 @@ from .clusters import Clusters as Clusters
 from .clusters import cluster_sets as cluster_sets
 from .clusters import count_clusters as count_clusters
 from .clusters import find_clusters as find_clusters
+from .clusters.model import simulate_clusters as simulate_clusters
+from .clusters.tracking import Tracks as Tracks
+from .clusters.tracking import track_clusters as track_clusters
 from .distances import pairwise_distances as pairwise_distances
 from .domain.ensemble import open_store as open_store
 from .domain.profiles import cell_centres as cell_centres

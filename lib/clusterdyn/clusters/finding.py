@@ -5,17 +5,14 @@ from itertools import combinations
 
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
-from scipy.ndimage import gaussian_filter
 
+from clusterdyn.clusters.rule import USUAL, Rule, refined_where_crowded
 from clusterdyn.domain.grid import Frames, Grid, Length
 from clusterdyn.domain.labelled import box_dims
 from clusterdyn.domain.profiles import as_frames, carried_length, resolve_length
-from clusterdyn.kernels.clusters import find_arcs, find_patches
-from clusterdyn.runtime import checks
-from clusterdyn.runtime.memory import fits_in_memory
+from clusterdyn.kernels.clusters import CENTRE, MASS
 
 UNCOUNTED = -1
-_SMOOTHING, _PEAK, _LEAST_MASS = 1 / 64, 1.5, 0.05
 
 
 @dataclass(frozen=True)
@@ -38,6 +35,11 @@ class Clusters:
     periodic: bool | tuple[bool, ...] = True
 
     @property
+    def n_clusters(self) -> NDArray[np.int64]:
+        """How many clusters are listed, whatever share of the mass they hold."""
+        return np.isfinite(self.masses).sum(axis=-1)
+
+    @property
     def largest_mass(self) -> NDArray[np.float64]:
         """Mass of the heaviest cluster; 0 where there is none."""
         return np.nan_to_num(self.masses).max(axis=-1)
@@ -45,6 +47,8 @@ class Clusters:
     @property
     def smallest_gap(self) -> NDArray[np.float64]:
         """Distance between the two closest clusters; infinite where there are fewer than two."""
+        if np.ndim(self.length) == 0:
+            return self._smallest_gap_on_a_line()
         places = self.positions.reshape(*self.masses.shape, np.size(self.length))
         gap = np.full(self.masses.shape[:-1], np.inf)
         for one, other in combinations(np.moveaxis(places, -2, 0), 2):
@@ -53,14 +57,22 @@ class Clusters:
             gap = np.fmin(gap, np.linalg.norm(apart, axis=-1))
         return np.asarray(gap)
 
+    def _smallest_gap_on_a_line(self) -> NDArray[np.float64]:
+        places = np.sort(self.positions)  # NaN comes last
+        gap = np.fmin.reduce(np.diff(places), axis=-1, initial=np.inf)
+        if self.periodic:
+            span = np.fmax.reduce(places, axis=-1) - places[..., 0]
+            gap = np.where(self.n_clusters > 1, np.fmin(gap, self.length - span), np.inf)
+        return np.asarray(gap)
+
 
 def find_clusters(
     profiles: ArrayLike,
     length: Length | None = None,
     *,
-    smoothing: float = _SMOOTHING,
-    peak: float = _PEAK,
-    least_mass: float = _LEAST_MASS,
+    smoothing: float = USUAL.smoothing,
+    peak: float = USUAL.peak,
+    least_mass: float = USUAL.least_mass,
 ) -> Clusters:
     """Locate and weigh the clusters of profiles on one to three axes, also across the seams.
 
@@ -69,9 +81,13 @@ def find_clusters(
     the mean and holds at least the fraction ``least_mass`` of the mass. An arc is split at a
     valley lower than three quarters of the peaks on both sides. On several axes, patches take the
     place of arcs, and the geometric mean of the sides that of the ring's length.
+
+    The default ``smoothing`` and ``least_mass`` suit up to eight clusters. Where a frame has more,
+    both shrink to fit it, provided that the clusters then hold 70% of the mass and stand out from
+    the noise. If you give either another value, the rule is applied as it stands.
     """
     frames, grid = as_frames("profiles", profiles, resolve_length(length, profiles))
-    return _find(frames, grid, smoothing, peak, least_mass)
+    return _find(frames, grid, Rule.checked(smoothing, peak, least_mass))
 
 
 def count_clusters(
@@ -100,42 +116,15 @@ def count_clusters(
 
 
 def count(frames: Frames, grid: Grid, **rule: float) -> NDArray[np.int64]:
-    masses = _find(frames, grid, **rule).masses
-    counts = np.where(np.nansum(masses, axis=-1) >= 0.5, np.isfinite(masses).sum(axis=-1), 0)
+    found = _find(frames, grid, Rule.checked(**rule))
+    counts = np.where(np.nansum(found.masses, axis=-1) >= 0.5, found.n_clusters, 0)
     return np.where(grid.is_density(frames), counts, UNCOUNTED)
 
 
-def _find(
-    frames: Frames,
-    grid: Grid,
-    smoothing: float = _SMOOTHING,
-    peak: float = _PEAK,
-    least_mass: float = _LEAST_MASS,
-) -> Clusters:
-    width = checks.positive("smoothing", smoothing) * grid.volume ** (1 / grid.ndim)
-    widths = (
-        [width / h for h in grid.spacings[::-1]] if grid.ndim > 1 else [smoothing * grid.n_cells]
-    )
-    peak, least_mass = checks.positive("peak", peak), checks.positive("least_mass", least_mass)
-    fits_in_memory(
-        f"smoothing={smoothing:g}", 256 * max(widths), "give it as a fraction of the box"
-    )
+def _find(frames: Frames, grid: Grid, rule: Rule) -> Clusters:
     rows = frames.reshape(-1, *grid.shape)
-    means = rows.mean(axis=grid.axes, keepdims=True)
-    means[~grid.is_density(rows)] = np.nan
-    modes = ["wrap" if periodic else "reflect" for periodic in grid.periodic[::-1]]
-    density = gaussian_filter(rows / means, widths, mode=modes, output=np.float32, axes=grid.axes)
-    room, point = max(1, min(int(1 / least_mass), grid.n_cells)), grid.point_shape
-    masses = np.full((len(rows), room), np.nan)
-    centres = np.full((*masses.shape, grid.ndim), np.nan)
-    if grid.kind == "ring":
-        find_arcs(density, peak, least_mass, masses, centres.reshape(masses.shape))
-    else:  # an axis that is lacking has one cell
-        lacking = 3 - grid.ndim
-        sizes, wraps = grid.shape[::-1] + (1,) * lacking, grid.periodic + (False,) * lacking
-        find_patches(grid.flat(density), sizes, wraps, peak, least_mass, masses, centres)
-    most = int(np.isfinite(masses).sum(axis=1).max(initial=1))
-    shape = (*frames.shape[: grid.axes[0]], most)
-    positions = grid.position(centres[:, :most]).reshape((*shape, *point))
+    records = refined_where_crowded(rows, grid, rule)[0]
+    shape = (*frames.shape[: grid.axes[0]], records.shape[1])
+    positions = grid.position(records[..., CENTRE:]).reshape((*shape, *grid.point_shape))
     periodic = grid.periodic if len(set(grid.periodic)) > 1 else grid.periodic[0]
-    return Clusters(masses[:, :most].reshape(shape), positions, grid.length, periodic)
+    return Clusters(records[..., MASS].reshape(shape), positions, grid.length, periodic)

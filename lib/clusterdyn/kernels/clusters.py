@@ -8,13 +8,13 @@ import numpy as np
 from clusterdyn.kernels.compile import inline, kernel
 
 _DIP = 0.75  # a valley below this fraction of the peaks on both sides parts them
+#: What is recorded of a cluster. Its size is in cells, and so is its centre, on each axis.
+MASS, HEIGHT, SIZE, CENTRE = range(4)
 
 
 @kernel
-def find_arcs(
-    density: np.ndarray, peak: float, least_mass: float, masses: np.ndarray, centres: np.ndarray
-) -> None:
-    """Record each row's heavy arcs above 1 that reach ``peak``: mass, and centre in cells."""
+def find_arcs(density: np.ndarray, peak: float, least_mass: float, records: np.ndarray) -> None:
+    """Record each row's heavy arcs above 1 that reach ``peak``, as (row, cluster, property)."""
     n_cells = density.shape[1]
     profile = np.empty(n_cells + 1)
     for row in range(len(density)):
@@ -33,9 +33,11 @@ def find_arcs(
                 for inside in range(first, stop):
                     weight, moment = weight + profile[inside], moment + profile[inside] * inside
                 heavy = weight >= least_mass * n_cells
-                if heavy and profile[top] >= peak and found < masses.shape[1]:
-                    masses[row, found] = weight / n_cells
-                    centres[row, found] = lowest + moment / weight
+                if heavy and profile[top] >= peak and found < records.shape[1]:
+                    records[row, found, MASS] = weight / n_cells
+                    records[row, found, HEIGHT] = profile[top]
+                    records[row, found, SIZE] = stop - first
+                    records[row, found, CENTRE] = lowest + moment / weight
                     found += 1
                 first, top, valley = cell + 1 if ended else valley, cell, cell
             elif value > profile[top]:
@@ -81,60 +83,68 @@ def _flood(values: Any, order: Any, sizes: Any, wraps: Any, parents: Any, dry: n
 
 
 @inline
-def _centre(values: Any, parents: Any, top: int, stride: int, size: int, wrap: bool) -> float:
-    """A patch's centre of mass, along the axis whose cells are ``stride`` apart."""
+def _centre(values: np.ndarray, cells: np.ndarray, stride: int, size: int, wrap: bool) -> float:
+    """The centre of mass of a patch's cells, along the axis whose cells are ``stride`` apart."""
     sine = cosine = moment = weight = 0.0
     # The circular mean says where the patch is, so that the seam can go opposite.
-    for cell in range(len(values)):
-        if parents[cell] == top:
-            angle = 2 * math.pi * (cell // stride % size) / size
-            sine += values[cell] * math.sin(angle)
-            cosine += values[cell] * math.cos(angle)
+    for cell in cells:
+        angle = 2 * math.pi * (cell // stride % size) / size
+        sine += values[cell] * math.sin(angle)
+        cosine += values[cell] * math.cos(angle)
     middle = math.atan2(sine, cosine) * size / (2 * math.pi)
-    for cell in range(len(values)):
-        if parents[cell] == top:
-            place = cell // stride % size
-            moment += values[cell] * (place - wrap * size * np.rint((place - middle) / size))
-            weight += values[cell]
+    for cell in cells:
+        place = cell // stride % size
+        moment += values[cell] * (place - wrap * size * np.rint((place - middle) / size))
+        weight += values[cell]
     return moment / weight
 
 
 @kernel
 def find_patches(
     density: np.ndarray,
-    sizes: Any,
-    wraps: Any,
+    sizes: tuple[int, int, int],
+    wraps: tuple[bool, bool, bool],
     peak: float,
     least_mass: float,
-    masses: np.ndarray,
-    centres: np.ndarray,
+    records: np.ndarray,
 ) -> None:
     """:func:`find_arcs` for flat frames with ``sizes`` (x, y, z) cells, heaviest first."""
     # Plain loops: Numba takes seconds to compile each of NumPy's array operations.
     n_cells = density.shape[1]
     parents, dry = np.empty(n_cells, np.int64), np.empty(27, np.int64)
-    raised, depths, weights = np.empty(n_cells, np.int64), np.empty(n_cells), np.empty(n_cells)
+    raised, keys, weights = np.empty(n_cells, np.int64), np.empty(n_cells), np.empty(n_cells)
+    tops, next_cell = np.empty(n_cells, np.int64), np.empty(n_cells, np.int64)
     for row in range(len(density)):
         values, n_raised = density[row], 0
         for cell in range(n_cells):
-            parents[cell], weights[cell] = -1, 0
+            parents[cell], weights[cell], next_cell[cell] = -1, 0, -1
             if values[cell] > 1:
-                raised[n_raised], depths[n_raised], n_raised = cell, -values[cell], n_raised + 1
-        order = np.argsort(depths[:n_raised], kind="mergesort")
+                raised[n_raised], keys[n_raised] = cell, -values[cell]
+                n_raised += 1
+        order = np.argsort(keys[:n_raised], kind="mergesort")
         for k in range(n_raised):
             order[k] = raised[order[k]]
         _flood(values, order, sizes, wraps, parents, dry)
         for cell in order:
-            parents[cell] = top = _root(parents, cell)
-            weights[top] += values[cell] * (values[top] >= peak)
-        for found in range(masses.shape[1]):
-            top = order[0] if n_raised else 0
-            for cell in order:
-                top = cell if weights[cell] > weights[top] else top
-            if weights[top] < least_mass * n_cells:
-                break
-            masses[row, found], weights[top] = weights[top] / n_cells, 0
+            top = _root(parents, cell)
+            weights[top] += values[cell]
+            if cell != top:  # each patch's cells form a linked list, from its top
+                next_cell[cell], next_cell[top] = next_cell[top], cell
+        n_patches = 0
+        for cell in order:
+            if weights[cell] >= least_mass * n_cells and values[cell] >= peak:
+                tops[n_patches], keys[n_patches] = cell, -weights[cell]
+                n_patches += 1
+        by_weight = np.argsort(keys[:n_patches], kind="mergesort")
+        for found in range(min(n_patches, records.shape[1])):
+            top = cell = tops[by_weight[found]]
+            size = 0
+            while cell >= 0:
+                raised[size], cell = cell, next_cell[cell]
+                size += 1
+            record = records[row, found]
+            record[MASS], record[HEIGHT], record[SIZE] = weights[top] / n_cells, values[top], size
             stride = 1
-            for k in range(centres.shape[2]):
-                centres[row, found, k] = _centre(values, parents, top, stride, sizes[k], wraps[k])
+            for k in range(len(record) - CENTRE):
+                record[CENTRE + k] = _centre(values, raised[:size], stride, sizes[k], wraps[k])
                 stride *= sizes[k]

@@ -13,6 +13,7 @@ from .reduced import plot_spectrum as plot_spectrum
 from .reduced import plot_states as plot_states
 from .reduced import plot_transitions as plot_transitions
 from .style import use_style as use_style
+from .tracks import plot_tracks as plot_tracks
 from .validation import plot_calibration as plot_calibration
 from .validation import plot_chapman_kolmogorov as plot_chapman_kolmogorov
 from .validation import plot_implied_timescales as plot_implied_timescales
