@@ -31,6 +31,10 @@ from .markov import TransitionPaths as TransitionPaths
 from .markov import count_transitions as count_transitions
 from .markov import estimate_markov_model as estimate_markov_model
 from .markov.driven import propagate as propagate
+from .physics.branches import Branch as Branch
+from .physics.branches import follow_branch as follow_branch
+from .physics.free_energy import FreeEnergy as FreeEnergy
+from .physics.free_energy import free_energy as free_energy
 from .physics.potentials import CustomForce as CustomForce
 from .physics.potentials import Gaussian as Gaussian
 from .physics.potentials import GeneralisedExponential as GeneralisedExponential
@@ -40,6 +44,9 @@ from .physics.potentials import Potential as Potential
 from .physics.potentials import Separable as Separable
 from .physics.potentials import TabulatedForce as TabulatedForce
 from .physics.schedule import Schedule as Schedule
+from .physics.stability import ConvergenceError as ConvergenceError
+from .physics.stationary import StationaryState as StationaryState
+from .physics.stationary import stationary_state as stationary_state
 from .physics.system import System as System
 from .readers import read_features as read_features
 from .readers import read_particles as read_particles
