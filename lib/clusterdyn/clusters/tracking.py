@@ -6,7 +6,7 @@ import numpy as np
 import pandas as pd
 from numpy.typing import ArrayLike
 
-from clusterdyn.clusters.events import Ends, ends
+from clusterdyn.clusters.events import ends
 from clusterdyn.clusters.rule import USUAL, Rule
 from clusterdyn.clusters.sightings import NO_TRACK, Indices, Sightings, follow
 from clusterdyn.domain.ensemble import Ensemble, as_ensemble
@@ -157,7 +157,8 @@ def _table(ensemble: Ensemble, seen: Sightings, numbers: Indices) -> pd.DataFram
 
 def _events(ensemble: Ensemble, seen: Sightings, numbers: Indices) -> pd.DataFrame:
     losses, gains = ends(seen, 1), ends(seen, -1)
-    frames, slots, partners, is_ambiguous = Ends(*map(np.append, losses, gains))
+    frames, slots = np.r_[losses.frames, gains.frames], np.r_[losses.slots, gains.slots]
+    partners = np.r_[losses.partners, gains.partners]
     is_loss = np.arange(len(frames)) < len(losses.frames)
     is_alone = partners == NO_TRACK
     columns = {
@@ -166,7 +167,7 @@ def _events(ensemble: Ensemble, seen: Sightings, numbers: Indices) -> pd.DataFra
         "cluster": numbers[seen.tracks[frames, slots]],
         "partner": pd.arrays.IntegerArray(numbers[partners], is_alone),
         **_where(seen, frames, slots),
-        "ambiguous": is_ambiguous,
+        "ambiguous": np.r_[losses.is_ambiguous, gains.is_ambiguous],
     }
     order = np.lexsort((seen.tracks[frames, slots], frames + is_loss))
     return pd.DataFrame({name: values[order] for name, values in columns.items()})
