@@ -6,7 +6,7 @@ from itertools import combinations
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
-from clusterdyn.clusters.rule import USUAL, Rule, refined_where_crowded
+from clusterdyn.clusters.rule import USUAL, Rule, apply, refined_where_crowded
 from clusterdyn.domain.grid import Frames, Grid, Length
 from clusterdyn.domain.labelled import box_dims
 from clusterdyn.domain.profiles import as_frames, carried_length, resolve_length
@@ -123,7 +123,7 @@ def count(frames: Frames, grid: Grid, **rule: float) -> NDArray[np.int64]:
 
 def _find(frames: Frames, grid: Grid, rule: Rule) -> Clusters:
     rows = frames.reshape(-1, *grid.shape)
-    records = refined_where_crowded(rows, grid, rule)[0]
+    records = refined_where_crowded(apply(rows, grid, rule), rows, grid, rule)[0]
     shape = (*frames.shape[: grid.axes[0]], records.shape[1])
     positions = grid.position(records[..., CENTRE:]).reshape((*shape, *grid.point_shape))
     periodic = grid.periodic if len(set(grid.periodic)) > 1 else grid.periodic[0]

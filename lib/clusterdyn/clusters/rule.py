@@ -67,12 +67,14 @@ def apply(rows: Frames, grid: Grid, rule: Rule) -> Records:
     return records[:, :most].copy()
 
 
-def refined_where_crowded(rows: Frames, grid: Grid, rule: Rule) -> tuple[Records, NDArray[np.intp]]:
-    """The clusters of each frame, and the level of the rule that found them.
+def refined_where_crowded(
+    records: Records, rows: Frames, grid: Grid, rule: Rule
+) -> tuple[Records, NDArray[np.intp]]:
+    """``records`` from this rule, with the crowded frames done again, and each frame's level.
 
     A frame takes the finest level at which it shows more clusters than the one before is made for.
     """
-    records, levels = apply(rows, grid, rule), np.zeros(len(rows), np.intp)
+    levels = np.zeros(len(rows), np.intp)
     if rule._replace(peak=USUAL.peak) != USUAL:
         return records, levels
     open_rows, level = np.flatnonzero(~_is_settled(records, 0)), 1

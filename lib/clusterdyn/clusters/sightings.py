@@ -92,7 +92,7 @@ def follow(ensemble: Ensemble, grid: Grid, rule: Rule, memory: int) -> Sightings
     masses, positions = records[..., MASS], grid.position(records[..., CENTRE:])
     volumes = records[..., SIZE] * grid.volume / grid.n_cells
     radii = (volumes / _UNIT_BALL[grid.ndim]) ** (1 / grid.ndim)
-    is_counted = (masses >= least_masses[:, None]) & (records[..., HEIGHT] >= rule.peak)
+    is_counted = _meet(records, rule.peak, least_masses[:, None])
     periods = np.where(grid.periodic, grid.lengths, np.inf)
     tracks = np.full(masses.shape, NO_TRACK, np.intp)
     link(positions, radii, is_counted, np.diff(runs, prepend=-1) != 0, periods, memory, tracks)
@@ -107,19 +107,27 @@ def _search(chunk: Frames, grid: Grid, rule: Rule) -> _Search:
     """A whole run gets the finest rule that any of its frames needs, so that no mass jumps."""
     usable = grid.is_density(chunk)
     rows, runs = chunk[usable], np.nonzero(usable)[0]
+    records = apply(rows, grid, _lenient(rule))
+    counted = np.where(_meet(records, rule.peak, rule.least_mass)[..., None], records, np.nan)
     run_levels = np.zeros(len(chunk), np.intp)
-    np.maximum.at(run_levels, runs, refined_where_crowded(rows, grid, rule)[1])
-    records = np.full((len(rows), 1, CENTRE + grid.ndim), np.nan)
-    least_masses = np.empty(len(rows))
-    for level in np.unique(run_levels[runs]):
-        chosen, strict = run_levels[runs] == level, rule.at_level(level, grid.ndim)
-        # Hysteresis: a cluster is followed well below the thresholds at which it counts.
-        lenient = Rule(strict.smoothing, 1 + (strict.peak - 1) / 4, strict.least_mass / 4)
-        found = apply(rows[chosen], grid, lenient)
-        records = padded(records, max(records.shape[1], found.shape[1]))
-        records[chosen, : found.shape[1]] = found
-        least_masses[chosen] = strict.least_mass
+    np.maximum.at(run_levels, runs, refined_where_crowded(counted, rows, grid, rule)[1])
+    least_masses = np.full(len(rows), rule.least_mass)
+    for level in np.unique(run_levels[run_levels > 0]):
+        chosen, finer = run_levels[runs] == level, rule.at_level(level, grid.ndim)
+        found = apply(rows[chosen], grid, _lenient(finer))
+        width = max(records.shape[1], found.shape[1])
+        records = padded(records, width)
+        records[chosen], least_masses[chosen] = padded(found, width), finer.least_mass
     return _Search(usable, int((grid.present(chunk) & ~usable).sum()), records, least_masses)
+
+
+def _lenient(rule: Rule) -> Rule:
+    """Hysteresis: a cluster is followed well below the thresholds at which it counts."""
+    return Rule(rule.smoothing, 1 + (rule.peak - 1) / 4, rule.least_mass / 4)
+
+
+def _meet(records: Records, peak: float, least_mass: Floats | float) -> Mask:
+    return (records[..., MASS] >= least_mass) & (records[..., HEIGHT] >= peak)
 
 
 def _account_for_signed_frames(n_signed: int, usable: Mask) -> None:

@@ -15,6 +15,7 @@ from clusterdyn.physics.stationary import (
     describe,
     field_and_guess,
     mismatch,
+    one_blas_thread,
     pinned,
     root,
     warn_if_unresolved,
@@ -144,24 +145,24 @@ def follow_branch(
             "state is not stationary for this system; pass cd.stationary_state(system, state)"
         )
 
-    start = state.sigma
-    if not low <= start <= high:
-        potential, start = _carry(field, potential, start, min(max(start, low), high), step)
-    curve = _Curve(field, potential, start, (low, high), step)
-    ahead, is_closed = curve.walk(+1)
-    behind = [] if is_closed else curve.walk(-1)[0]
-    points, states = [*behind[:0:-1], *ahead], []
-    with progress_bar("growth rates", len(points), progress) as bar:
-        for point in points:
-            states.append(describe(field, *curve.unpack(point), n_modes))
-            bar.update()
+    with one_blas_thread():
+        nearest = min(max(state.sigma, low), high)
+        if nearest != state.sigma:
+            potential = _carry(field, potential, state.sigma, nearest, step)
+        curve = _Curve(field, potential, nearest, (low, high), step)
+        ahead, is_closed = curve.walk(+1)
+        behind = [] if is_closed else curve.walk(-1)[0]
+        points, states = [*behind[:0:-1], *ahead], []
+        with progress_bar("growth rates", len(points), progress) as bar:
+            for point in points:
+                states.append(describe(field, *curve.unpack(point), n_modes))
+                bar.update()
     warn_if_unresolved(states)
     return Branch(tuple(states), _folds(np.array(points), [state.sigma for state in states]))
 
 
-def _carry(
-    field: MeanField, potential: Array, start: float, end: float, step: float
-) -> tuple[Array, float]:
+def _carry(field: MeanField, potential: Array, start: float, end: float, step: float) -> Array:
+    """The potential of the same branch at another σ."""
     curve = _Curve(field, potential, start, (min(start, end), max(start, end)), step)
     points = curve.walk(1 if end > start else -1)[0]
     potential, reached = curve.unpack(points[-1])
@@ -171,7 +172,7 @@ def _carry(
             f"the branch goes from sigma={start:g} only as far as {nearest:.4g}, and does not "
             f"reach {end:g}; give a range that holds {start:g}"
         )
-    return potential, end
+    return potential
 
 
 class _Curve:

@@ -5,12 +5,14 @@ mass 1, whatever a solver tries.
 """
 
 from collections.abc import Callable, Iterator
+from contextlib import AbstractContextManager
 from dataclasses import dataclass
 
 import numpy as np
 import xarray as xr
 from numpy.typing import ArrayLike
 from scipy.optimize import NoConvergence, newton_krylov
+from threadpoolctl import threadpool_limits
 
 from clusterdyn.physics.free_energy import MeanField, on_the_grid_of
 from clusterdyn.physics.potentials import Array
@@ -102,9 +104,15 @@ def stationary_state(
     """
     n_modes = checks.integer("n_modes", n_modes)
     field, guess = field_and_guess(system, "start", start)
-    state = describe(field, solve(field, guess, system.sigma), system.sigma, n_modes)
+    with one_blas_thread():
+        state = describe(field, solve(field, guess, system.sigma), system.sigma, n_modes)
     warn_if_unresolved([state])
     return state
+
+
+def one_blas_thread() -> AbstractContextManager[object]:
+    """The solvers alternate between NumPy and SciPy, whose threads would fight for the cores."""
+    return threadpool_limits(1, "blas")
 
 
 def field_and_guess(
