@@ -161,10 +161,8 @@ if n_sets:
     ]
     shapes = {f"set {k}": frame.to_series() for k, frame in enumerate(frames, 1)}
     table = pd.DataFrame(shapes).reset_index()
-    table[[*runs.dims[:1:-1], *shapes]].to_csv(
-        folder / "own_data_shapes.csv", index=False
-    )
-    saved.append("own_data_shapes.csv")
+    table = table[[*runs.dims[:1:-1], *shapes]]
+    saved.append(own_files.write_table(folder, "shapes", table))
     caption = (
         "A typical frame of each set. The percentage is the set's share of all frames."
     )
@@ -584,21 +582,8 @@ if are_features:
         )
 else:
     counts = cd.count_clusters(runs[shown])
-    finer = cd.count_clusters(runs[shown], least_mass=0.002, smoothing=1 / 256)
-    crowded = finer[(counts == 0) & (finer >= 20)]
-    if crowded.size:
-        counts = np.where(counts == 0, finer, counts)
     if counts.max() >= 0:
         with book.details("The clusters of each run", folded=n_sets > 0):
-            if crowded.size:
-                book.note(
-                    f"""{crowded.size:,} frames count as 0 clusters, although they show about
-                    {np.median(crowded):.0f} sharp spots. A cluster must hold 5% of the mass to
-                    count, so the next figure uses a finer rule: `cd.count_clusters(runs,
-                    least_mass=0.002, smoothing=1 / 256)`. The search for metastable sets does not
-                    rest on either.""",
-                    title="Many small clusters",
-                )
             book.figure(
                 own_figures.cluster_counts(runs, counts, titles),
                 f"""The number of clusters over time. A cluster is a peak of the concentration, and
@@ -607,6 +592,53 @@ else:
                 the same. {absent} {some} {thinned}""",
                 alt="A strip for each run, coloured by its number of clusters.",
             )
+
+# %% [markdown] tags=["lesson"]
+# A count does not say which cluster was lost, or how. For that, `cd.track_clusters` follows each
+# cluster from frame to frame. It needs no Markov model, so it works on a single short film too.
+# [How Morse clusters coarsen](coarsening.ipynb) explains the four kinds of event. In the example
+# the peaks jump from one arrangement to another, which no real cluster does, so many of its events
+# cannot be told apart.
+
+# %%
+tracks = None
+if content != "features" and (cd.count_clusters(runs) > 0).any():
+    with book.quiet():  # the page says how many events are ambiguous
+        tracks = cd.track_clusters(runs)
+
+# %%
+if tracks is not None:
+    saved += own_files.save_tracks(folder, tracks, names)
+    events, rows = tracks.events, longest[:2]
+    tally = pd.crosstab(events.kind, events.ambiguous).reindex(
+        index=pd.Index(["collision", "evaporation", "split", "birth"], name="event"),
+        columns=[False, True],
+        fill_value=0,
+    )
+    is_cut = runs.sizes["time"] > own_figures.MOST_TRACKED
+    with book.details("The clusters' tracks and events", folded=n_sets > 0):
+        book.figure(
+            own_figures.tracks_over_time(tracks, runs[rows], [names[k] for k in rows]),
+            f"""Each line follows one cluster through the
+            {"run" if len(rows) == 1 else "two longest runs"}, over the concentration in grey.
+            {f"The first {own_figures.MOST_TRACKED} frames are drawn." if is_cut else ""}
+            {"Only $x$ is shown, so lines can cross without meeting." if runs.ndim > 3 else ""}
+            """,
+            alt="Lines that follow the clusters through time, with a mark at each event.",
+            legend=4,
+        )
+        book.table(
+            tally.set_axis(["clear", "ambiguous"], axis=1),
+            """The events in all runs. A cluster is lost by a **collision** with another, or by
+            **evaporation**, in which it fades where it is. A **split** and a **birth** are the
+            reverse of these.""",
+        )
+        if events.ambiguous.any():
+            book.say("""
+                For the ambiguous events, which have hollow marks, the frames are too far apart to
+                show what happened. They are listed under the likelier kind. Record frames more
+                often to settle them.
+            """)
 
 # %%
 across = " and ".join(f"${dim}$" for dim in "yz" if dim in runs.dims)

@@ -50,7 +50,9 @@ def _share_legend(fig: Figure, n_columns: int) -> None:
             labels = [text.get_text() for text in own.get_texts()]
             entries |= dict(zip(labels, own.legend_handles, strict=True))
             own.remove()
-    fig.legend(list(entries.values()), list(entries), loc="outside lower center", ncols=n_columns)
+    if entries:
+        handles = list(entries.values())
+        fig.legend(handles, list(entries), loc="outside lower center", ncols=n_columns)
 
 
 def animation(

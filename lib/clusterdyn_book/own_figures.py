@@ -15,10 +15,11 @@ from matplotlib.ticker import MaxNLocator, PercentFormatter
 from numpy.typing import NDArray
 from scipy.ndimage import gaussian_filter1d
 
-from clusterdyn import plots
+from clusterdyn import Tracks, plots
 from clusterdyn.plots import style
 
 MOST_FEATURES, MOST_RUNS = 6, 12
+MOST_TRACKED = 400  # frames
 _MOST_FRAMES, _MOST_DOTS, _SHORT = 2000, 1500, 16
 _MOST_TO_PLAY, _FEWEST_TO_PLAY = 4, 150  # runs, and frames
 _BLUR = 0.02  # of the line's length
@@ -153,6 +154,15 @@ def over_time(runs: xr.DataArray, names: Sequence[str]) -> Figure:
     fig, axes = plt.subplots(len(runs), figsize=(6.4, 0.6 + 2 * len(runs)), squeeze=False)
     for ax, run, name in zip(axes[:, 0], thinned, names, strict=True):
         plots.plot_space_time(run, smoothing=blur(runs), ax=ax)
+        ax.set(xlabel=time_label(runs), ylabel=position_label(runs), title=plain(name, 60))
+    return fig
+
+
+def tracks_over_time(tracks: Tracks, runs: xr.DataArray, names: Sequence[str]) -> Figure:
+    """The clusters' tracks and events, over the start of each run."""
+    fig, axes = plt.subplots(len(runs), figsize=(6.4, 0.9 + 2.1 * len(runs)), squeeze=False)
+    for ax, run, name in zip(axes[:, 0], runs[:, :MOST_TRACKED], names, strict=True):
+        plots.plot_tracks(tracks, run, legend=False, smoothing=blur(runs), ax=ax)
         ax.set(xlabel=time_label(runs), ylabel=position_label(runs), title=plain(name, 60))
     return fig
 

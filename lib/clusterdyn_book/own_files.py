@@ -213,9 +213,29 @@ def save_results(
                 ],
                 columns=["quantity", "estimate", "low", "high", "unit"],
             )
-    for name, table in tables.items():
-        saved.append(f"own_data_{name}.csv")
-        for column in {"name", "unit"} & set(table):  # a spreadsheet would take these for formulas
-            table[column] = table[column].str.replace(r"^(?=\s*[-+=@])", "'", regex=True)
-        table.to_csv(folder / saved[-1], index=False)
-    return saved
+    return saved + [write_table(folder, name, table) for name, table in tables.items()]
+
+
+def save_tracks(folder: Path, tracks: cd.Tracks, names: Sequence[str]) -> list[str]:
+    """Write the clusters' tracks and events, with each run's name; return the files' names."""
+    tables = {"tracks": tracks.table, "events": tracks.events}
+    return [
+        write_table(folder, name, table.assign(name=np.array(names)[table.trajectory]))
+        for name, table in tables.items()
+    ]
+
+
+def write_table(folder: Path, name: str, table: pd.DataFrame) -> str:
+    """Write one of the report's tables, and return its file's name."""
+    table = table.copy()
+    for column in table.select_dtypes(["object", "string"]):
+        table[column] = table[column].map(_as_text)
+    file = f"own_data_{name}.csv"
+    table.rename(columns=_as_text).to_csv(folder / file, index=False)
+    return file
+
+
+def _as_text(value: object) -> object:
+    """An apostrophe keeps a spreadsheet from taking text for a formula."""
+    is_formula = isinstance(value, str) and value.lstrip().startswith(("=", "+", "-", "@"))
+    return f"'{value}" if is_formula else value

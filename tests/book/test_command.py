@@ -141,13 +141,15 @@ def test_a_report_on_features_shows_that_runs_differ_and_what_needs_attention(ca
         assert value == pytest.approx(2 - row.set, abs=0.3)
 
 
-def test_a_report_counts_many_small_clusters_even_without_a_model():
+def test_a_report_follows_many_small_clusters_even_without_a_model():
     spots = np.exp(8 * np.cos(24 * cd.cell_centres(2 * np.pi, 240)))
     np.save("spots.npy", np.random.default_rng(0).poisson(spots, (12, 240)))
     main(["report", "spots.npy", "--length", "1", "--content", "profiles"])
     text = BeautifulSoup(Path("report/report.html").read_text("utf-8"), "html.parser").get_text(" ")
     assert "too short" in text
-    assert re.search(r"about\s+24\s+sharp spots", text)
+    assert "Each line follows one cluster" in text
+    assert pd.read_csv("report/own_data_tracks.csv").groupby("time").size().tolist() == [24] * 12
+    assert pd.read_csv("report/own_data_events.csv").empty
     assert "The number of clusters over time" in text
 
 
