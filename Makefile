@@ -79,6 +79,8 @@ bench: $(READY)  ## Time the compiled kernels against plain NumPy, and analyse a
 	$(BIN)/python -m tests.benchmark analysis
 	$(BIN)/python -m tests.benchmark plane
 	$(BIN)/python -m tests.benchmark walls
+	$(BIN)/python -m tests.benchmark clusters
+	$(BIN)/python -m tests.benchmark stationary
 
 bench-scale: $(READY)  ## Time whole runs: the paper's scale, larger ensembles, and Dask
 	$(BIN)/python -m tests.benchmark scale

@@ -25,6 +25,8 @@ parts:
         sections:
           - file: notebooks/passage_times
           - file: notebooks/early_warning
+      - file: notebooks/phase_diagrams
+      - file: notebooks/coarsening
       - file: notebooks/noise_study
         sections:
           - file: notebooks/collapse_time

@@ -18,7 +18,7 @@
 # from simulations, with no Markov state model.
 #
 # This short chapter is also a building block. It takes its settings as parameters and records its
-# answer, so that [Collapse time against noise strength](noise_study.ipynb) can run it many times.
+# answer, so that [The law of the collapse time](noise_study.ipynb) can run it many times.
 # Copy the pair for a parameter study of your own.
 
 # %% tags=["parameters"]

@@ -391,6 +391,44 @@ if "walls" in record:
     )
 
 # %% [markdown]
+# ## Following the clusters
+#
+# [Tracking](coarsening.ipynb) searches each frame once, for faint clusters too, and then links
+# neighbouring frames. The clusters' own model has a few variables in place of hundreds, and takes
+# long time steps while its clusters are heavy and far apart.
+
+# %%
+if "clusters" in record:
+    clusters = record["clusters"]
+    book.table(
+        clusters["tracking"],
+        f"""Microseconds for a frame in `cd.find_clusters` and in `cd.track_clusters`, on one core.
+        Measured by `make bench`: {book.escape(clusters["hardware"])}.""",
+    )
+    (run,), ring = clusters["model"], clusters["long ring"][-1]
+    book.say(f"""
+        A run of the Morse example to the time 2,000 takes {book.number(run["SPDE"])} ms with the
+        SPDE, and {book.number(run["clusters"], 2)} ms with `cd.simulate_clusters`, which is
+        {book.number(run["speed-up"], 2)} times as fast. On a long ring that starts with
+        {ring["clusters"]:,} clusters, such a run takes {book.number(ring["seconds"], 2)} s.
+    """)
+
+# %% [markdown]
+# ## Stationary states
+#
+# Finding a [stationary state](phase_diagrams.ipynb) takes a few dozen convolutions. Its growth
+# rates cost more: up to about a thousand grid cells they come from a dense matrix, and beyond that
+# from Arnoldi's iteration, which needs no matrix.
+
+# %%
+if "stationary" in record:
+    book.table(
+        record["stationary"]["states"],
+        f"""Seconds and peak memory in a fresh process, with four growth rates for each state.
+        Measured by `make bench`: {book.escape(record["stationary"]["hardware"])}.""",
+    )
+
+# %% [markdown]
 # ## What we learnt
 #
 # - Simulating and embedding take nearly all the time. Estimating the Markov state model costs

@@ -195,12 +195,17 @@ for title, n_recurrent in found.loc["recurrent states"].items():
 #
 # **What $T_1$ measures.** At the paper's lag time, the jumps of the multichromatic chain
 # [have memory](validation.ipynb). Its $T_1$ is reproducible, but longer than the time in which the
-# surviving four-cluster runs really decay. States that are
-# [chosen by their forecasts](prediction.ipynb) close that gap.
+# surviving four-cluster runs really decay, [by a factor of two](noise_study.ipynb). States that are
+# [chosen by their forecasts](prediction.ipynb) narrow that gap.
 #
-# **What holds the four clusters.** The word "metastable" suggests a well of the
-# {term}`free energy`, which noise must climb out of. We find a [saddle](noise_study.ipynb): four
-# equal clusters are unstable, and last long only because the instability grows slowly.
+# **What holds the four clusters.** They are
+# [metastable](phase_diagrams.ipynb#what-metastable-means-in-this-book), but in no well of the
+# {term}`free energy`. We find a [saddle](noise_study.ipynb): four equal clusters are unstable, and
+# last long only because the instability grows slowly.
+#
+# **How fast the Morse mergers slow down.** The paper calls the growth of the times between them
+# roughly exponential. We find that it is [faster than that](coarsening.ipynb), and that the number
+# of clusters tends to fall as a power of time.
 #
 # **The point of no return.** The paper reads the boundary between its metastable sets as one,
 # though it notes that the boundary can be crossed several times.
@@ -278,7 +283,7 @@ for title, n_recurrent in found.loc["recurrent states"].items():
 # The paper closes with directions for further work. The later chapters take up each of them.
 #
 # **Other potentials and parameters.** [Your own potential](own_potential.ipynb) applies the method
-# to any pair force. [Collapse time against noise strength](noise_study.ipynb) varies the noise and
+# to any pair force. [The law of the collapse time](noise_study.ipynb) varies the noise and
 # the number of particles, which tells a saddle from a random walk and from a well.
 #
 # **Two and three dimensions.** The method carries over to a [plane](plane.ipynb), provided that the

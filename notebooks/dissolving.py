@@ -32,7 +32,6 @@ from dataclasses import replace
 
 import matplotlib.pyplot as plt
 import numpy as np
-from scipy.optimize import brentq, fsolve
 
 import clusterdyn as cd
 import clusterdyn_book as book
@@ -143,8 +142,10 @@ book.figure(
 # a_k = 2 m_k / \sigma^2, \qquad k = 1, 2 .
 # $$ (dissolving-self-consistency)
 #
-# We solve them from two first guesses. One leads to the cluster, and the other to the saddle point,
-# the pass over which the cluster has to escape. Their difference is the **barrier** $\Delta F$.
+# `cd.stationary_state` solves them, from two first guesses. One leads to the cluster, and the other
+# to the saddle point, the pass over which the cluster has to escape. Their difference is the
+# **barrier** $\Delta F$. The library's free energy is not divided by the temperature, so we convert
+# it.
 
 
 # %%
@@ -153,51 +154,36 @@ def profile_with(coefficients):
     return weight / (weight.sum(axis=-1, keepdims=True) * dx)
 
 
-def free_energy(c, variance):
-    energy = -(order_parameters(c) ** 2).sum(axis=-1) / variance
-    entropy = -(c * np.log(2 * np.pi * c)).sum(axis=-1) * dx
-    return energy - entropy
+def height(profiles, sigma=system.sigma):
+    """The free energy above the uniform profile's, over the temperature."""
+    at_sigma, uniform = replace(system, sigma=sigma), profile_with([0, 0])
+    excess = cd.free_energy(at_sigma, profiles) - cd.free_energy(at_sigma, uniform)
+    return excess / (sigma**2 / 2)
 
 
-def mismatch(coefficients):
-    m = order_parameters(profile_with(coefficients))
-    return 2 * m / variance - coefficients
-
-
-saddle = profile_with(fsolve(mismatch, [0.5, 0.2]))
-cluster = profile_with(fsolve(mismatch, [1.3, 1.1]))
-barrier = free_energy(saddle, variance) - free_energy(cluster, variance)
+saddle = cd.stationary_state(system, profile_with([0.5, 0.2])).profile.values
+well = cd.stationary_state(system, profile_with([1.3, 1.1]))
+cluster = well.profile.values
+barrier = height(saddle) - height(cluster)
 
 # %% [markdown]
-# The same equations give the solutions at every other noise strength. We choose $a_1$, find the
-# $a_2$ for which $m_1/a_1 = m_2/a_2$, and read off the $\sigma^2$ at which that profile solves
-# {eq}`dissolving-self-consistency`.
-
+# `cd.follow_branch` follows the cluster to every other noise strength, as in
+# [Phase diagrams](phase_diagrams.ipynb). Where the curve turns back, it goes on as the saddle.
 
 # %%
-def disagreement(a2, a1):
-    m1, m2 = order_parameters(profile_with([a1, a2]))
-    return m1 * a2 - m2 * a1
-
-
-branch = []
-for a1 in np.linspace(0.01, 2.4, 240):
-    a2 = brentq(disagreement, 0, 2 * a1, args=(a1,))
-    c = profile_with([a1, a2])
-    m1 = order_parameters(c)[0]
-    own_variance = 2 * m1 / a1
-    branch.append((own_variance, m1, free_energy(c, own_variance)))
-branch_variance, branch_m1, branch_F = np.transpose(branch)
+branch = cd.follow_branch(system, well, sigma=(0.89, 1.12), step=0.02)
+branch_m1 = order_parameters(branch.profiles)[:, 0]
+branch_F = np.array([height(state.profile, state.sigma) for state in branch.states])
 
 # %%
-fold = branch_variance.argmax()
-limit = branch_variance[fold]
-coexistence = np.interp(0, -branch_F[fold:], branch_variance[fold:])
+branch_variance, stable, limit = branch.sigma**2, branch.is_stable, branch.folds[0] ** 2
+coexistence = np.interp(0, branch_F[stable], branch_variance[stable])
+fold = stable.sum() - 1
 fig, (left, right) = plt.subplots(1, 2, figsize=(6.9, 3.5), width_ratios=(1, 1.15))
 left.axvspan(1, limit, color="0.92", label="bistable")
-left.plot(branch_variance[fold:], branch_m1[fold:], color=style.BLACK, label="stable")
+left.plot(branch_variance[stable], branch_m1[stable], color=style.BLACK, label="stable")
 left.plot([1, 1.25], [0, 0], color=style.BLACK)
-left.plot(branch_variance[: fold + 1], branch_m1[: fold + 1], "--", color=style.BLACK)
+left.plot(branch_variance[fold:], branch_m1[fold:], "--", color=style.BLACK)
 left.plot([0.8, 1], [0, 0], "--", color=style.BLACK, label="unstable")
 wells, the_pass = (
     np.array([(0, 0), order_parameters(cluster)]),
@@ -208,8 +194,8 @@ left.plot(variance, the_pass[0], "X", color=style.VERMILION)
 left.set(xlabel=r"noise $\sigma^2$", ylabel="order parameter $m_1$", xlim=(0.8, 1.25))
 left.legend(loc="center left", handlelength=1.2, borderaxespad=0.1)
 scan = profile_with(np.dstack(np.meshgrid(np.linspace(0.01, 3), np.linspace(-1, 2.6))))
-heights = free_energy(scan, variance)
-levels = np.linspace(heights.min(), free_energy(saddle, variance) + 1.5 * barrier, 16)
+heights = height(scan)
+levels = np.linspace(heights.min(), height(saddle) + 1.5 * barrier, 16)
 filled = right.contourf(*order_parameters(scan).T, heights.T, levels, cmap="Blues_r")
 fig.colorbar(filled, label="free energy $F$", ticks=levels[1::4], format="%.3f")
 right.plot(*wells.T, "o", color=style.VERMILION, label="minimum")

@@ -76,8 +76,9 @@ book.figure(
 # cluster, and we call the arrival there the **{term}`collapse`**.
 #
 # The mechanisms differ. The four multichromatic clusters hold their places for a while, and then
-# give way together within a few time units. The Morse clusters wander, and merge when two of them
-# meet. That takes far longer.
+# give way together within a few time units. The Morse clusters go one at a time, and
+# [in two ways](coarsening.ipynb). A light one can lose its particles to its neighbours, which is
+# called {term}`evaporation`. Heavy ones wander until two of them collide. That takes far longer.
 #
 # ## The particles
 #
@@ -240,17 +241,20 @@ book.say(rf"""
     Mode {morse.fastest_mode()} is the fastest, but its neighbours are close behind, so chance has
     more say in the number of clusters.
 
-    More noise lowers every bar. The last one turns negative at the **critical noise strength**,
-    which is $\sigma_c = {book.number(multichromatic.critical_sigma(), tex=True)}$ for the
-    multichromatic potential and {book.number(morse.critical_sigma())} for the Morse potential.
+    More noise lowers every bar. The last one turns negative at the **critical noise strength**
+    of the uniform state. That is
+    $\sigma_c = {book.number(multichromatic.critical_sigma(), tex=True)}$ for the multichromatic
+    potential and {book.number(morse.critical_sigma())} for the Morse potential.
 """)
 
 # %% [markdown]
-# Such a qualitative change of the equilibrium, as a parameter passes a threshold, is a
-# **{term}`phase transition`** {cite:p}`carrillo2020`. Here it leads from a uniform phase at strong
-# noise to a clustered phase at weak noise. The linear analysis finds where the uniform profile
-# loses its stability. It does not rule out that a cluster, once formed, survives at stronger noise.
-# [Time-dependent noise and hysteresis](ramps.ipynb) studies a system in which it does.
+# So the uniform profile is stable at strong noise, and clusters form at weak noise. A qualitative
+# change of the equilibrium, as a parameter passes a threshold, is a **{term}`phase transition`**
+# {cite:p}`carrillo2020`. But the linear analysis only finds where the uniform profile loses its
+# stability, and the transition need not lie there. For the multichromatic potential it does. For
+# the Morse potential it does not: a cluster, once formed, survives far stronger noise, and the
+# transition is a jump at a $\sigma$ well above $\sigma_c$. [Phase diagrams](phase_diagrams.ipynb)
+# computes both.
 #
 # ## Order parameters
 #
@@ -365,8 +369,8 @@ book.say(f"""
     On the left nothing moves, since the clusters are too far apart to attract each other. At
     $t = {sizes.mean_field_duration}$ there are still {cd.count_clusters(mean_field[-1])}. On the
     right they wander, and by the same time clusters have merged in {(left_over < 3).sum()} of the
-    {len(noisy_runs)} trajectories. With a short-ranged force, it is the noise that drives the
-    coarsening.
+    {len(noisy_runs)} trajectories. Clusters this heavy hardly evaporate, so only the noise
+    can bring them together. A light one would evaporate in the mean field too.
 """)
 
 # %% [markdown]
@@ -444,6 +448,8 @@ print(f"mass after 1,000 steps: {c.mean() * morse.length:.10f}")
 #    mass.
 # 3. If the clusters together hold less than half of the mass, call the profile not yet clustered,
 #    with the count 0.
+#
+# These numbers suit up to eight clusters. For a frame with more, the library scales them down.
 #
 # We try the rule on a hard case, the frame in which the first multichromatic trajectory loses a
 # cluster.

@@ -19,12 +19,12 @@
 #
 # an attraction of strength $C_a$ and range $l_a$, softened by a weaker repulsion. Both ranges are
 # far shorter than the ring. So {term}`clusters <cluster>` that are well apart do not feel each
-# other: each makes a slow random walk, and two merge when they happen to meet. This
-# {term}`coarsening` slows down as the clusters become fewer and heavier. With the paper's
+# other. A light one slowly evaporates, and the others make random walks until two of them collide.
+# This {term}`coarsening` slows down as the clusters become fewer and heavier. With the paper's
 # parameters, the last two need a couple of thousand time units to find each other, and the slow
-# variable is the distance between them, weighted by the mass of the lighter one.
+# variable is the gap between them.
 #
-# We recover that from a **{term}`Markov state model`** (MSM), a few discrete states with the
+# We recover that time from a **{term}`Markov state model`** (MSM), a few discrete states with the
 # probabilities to jump between them, built with no need to locate the clusters. The
 # chapter recomputes Figs. 6, 7 and 8b and Table 2 of the paper. It follows the steps of
 # [The multichromatic potential](multichromatic.ipynb), which explains them at more length.
@@ -152,10 +152,10 @@ book.figure(
 
 # %% [markdown]
 # An arrow says where jumps go, not how often they happen: a dark state can get a long arrow from a
-# handful of jumps. Those in the three-cluster arm lead towards the other arm, since a merger is not
-# undone. Along the two-cluster arm many are short. That need not mean that little happens there, as
-# jumps in opposite directions cancel in a mean. The Voronoi cells are numbered from left to right,
-# so we can count the jumps each way.
+# handful of jumps. Those in the three-cluster arm lead towards the other arm, since a lost cluster
+# stays lost. Along the two-cluster arm many are short. That need not mean that little happens
+# there, as jumps in opposite directions cancel in a mean. The Voronoi cells are numbered from left
+# to right, so we can count the jumps each way.
 
 # %%
 stays_two = (n_clusters[:, :-1] == 2) & (n_clusters[:, 1:] == 2)
@@ -259,11 +259,11 @@ if pair_in_M2.any() and not pair_in_M2.all():
         book.say(r"""
             So PCCA+ groups the closer pairs with the single cluster, as the paper finds. But the
             distance is only part of it: the wide cloud on the left becomes nearly a curve on the
-            right. A distant pair is also in $M_2$ if one partner is light. That makes sense for the
-            dynamics too. A cluster of $mN$ particles averages their noise, and diffuses with the
-            constant $\sigma^2 / (2mN)$, so a light cluster finds its partner sooner. The diffusion
-            map has found a {term}`reaction coordinate`, a measure of progress towards the merger,
-            from the profiles alone.
+            right. A distant pair is also in $M_2$ if one partner is light. So $\xi_1$ follows the
+            work $m d$, which is what the Wasserstein distance measures. That makes it only a rough
+            {term}`reaction coordinate`, a measure of progress towards the merger: of two pairs with
+            the same $m d$, [the closer one merges far sooner](coarsening.ipynb), unless the other
+            has a partner that is light enough to evaporate.
         """)
 else:
     book.say("In this run, the boundary does not divide the two-cluster frames.")
@@ -432,8 +432,9 @@ book.say(f"""
 #
 # ## What we learnt
 #
-# - With a short-range force, the slow process is the random walk of the last two clusters. The
-#   first diffusion coordinate follows their distance, times the lighter mass.
+# - With a short-range force, the slow process is the random walk of the gap between the last two
+#   clusters. The first diffusion coordinate follows that gap times the lighter mass, which is a
+#   property of the distance between profiles, and not of the dynamics.
 # - The right eigenvector divides the states by their future, and gives two metastable sets. The
 #   left one divides them by where probability drains and collects, and gives three regions.
 # - Short trajectories can time a long passage, if together they cover every step of it.
@@ -455,8 +456,8 @@ book.table(
 
 # %% [markdown] tags=["solution"]
 # The mean time does. It falls along the arm, towards the single cluster, while the committor stays
-# near 1. [Collapse time against noise strength](noise_study.ipynb) predicts this wait by hand, from
-# two random walkers on a ring.
+# near 1. [How Morse clusters coarsen](coarsening.ipynb) predicts this wait by hand, from two
+# random walkers on a ring.
 
 # %%
 book.sources(simulate_and_embed, cd.find_clusters, cd.MarkovModel, cd.bootstrap)

@@ -20,7 +20,8 @@
 # on a ring of length $2\pi$. Its short wave gathers the particles into four
 # {term}`clusters <cluster>`, and its long wave favours a single one. With the paper's parameters,
 # the four last for a few tens of time units. The slow step is not their disappearance, but the loss
-# of their balance: once one cluster is clearly the heaviest, it takes up the other three together.
+# of their balance: once one side of the ring is clearly the heavier, it drains the other. More
+# often than not, two neighbours lead together, and then merge between their old places.
 # We call the arrival at a single cluster the **{term}`collapse`**.
 #
 # This chapter finds that out from a **{term}`Markov state model`** (MSM): a few discrete states,
@@ -52,6 +53,7 @@ import clusterdyn as cd
 import clusterdyn_book as book
 from clusterdyn import plots
 from clusterdyn_book import results
+from clusterdyn_book.cache import cached
 from clusterdyn_book.experiments import experiment, simulate_and_embed
 from clusterdyn_book.timescales import show_timescales
 
@@ -336,55 +338,103 @@ else:
     book.say("None of these runs goes from four clusters to one.")
 
 # %% [markdown]
+# ### One winner, or two?
+#
 # We can also look without any threshold. The four clusters sit a quarter of the ring apart, and
-# hardly move until the last moments. So we cut the ring into quarters, one centred on the survivor,
-# and follow the mass in each, with the clock of every run set to zero at its collapse.
+# hardly move until the last moments. If one of them took up the other three, the last cluster would
+# lie where that one was. So we compare its position with the four old places, which we read from
+# the phase of the fourth Fourier mode, eight time units before the collapse. We also follow the
+# mass in the quarter of the ring around each old place, with the clock of every run set to zero at
+# its collapse.
 
 # %%
-offsets = np.arange(-15, 6)
-quarter_masses = []
-for run, is_single in zip(sample.values, single[:200], strict=True):
-    frames = is_single.argmax() + offsets
-    if frames[0] < 0 or frames[-1] >= len(run):
-        continue  # no collapse, or too near an end of the run
-    survivor_at = run[is_single.argmax()].argmax()
-    centred = np.roll(run[frames], n_cells // 8 - survivor_at, axis=1)
-    quarters = np.array_split(centred / centred.sum(axis=1, keepdims=True), 4, axis=1)
-    survivor, right, opposite, left = (quarter.sum(axis=1) for quarter in quarters)
-    neighbours = np.maximum(left, right), np.minimum(left, right)
-    quarter_masses.append([survivor, *neighbours, opposite])
+offsets = np.arange(-10, 4)
+
+
+def endings(runs):
+    """For each run: the last cluster's distance from the nearest old place, and four masses."""
+    distances, quarter_masses, x = [], [], runs.x.values
+    for run, counts in zip(runs.values, cd.count_clusters(runs), strict=True):
+        frames = (counts == 1).argmax() + offsets
+        if frames[0] < 0 or frames[-1] >= len(run) or counts[frames[2]] != 4:
+            continue  # no collapse from four clusters, or too near an end of the run
+        old_place = np.angle(run[frames[2]] @ np.exp(4j * x)) / 4
+        last_place = np.angle(run[frames[-1]] @ np.exp(1j * x))
+        steps = (last_place - old_place) / (
+            np.pi / 2
+        )  # in spacings of the old clusters
+        nearest, towards = round(steps), 1 if steps > round(steps) else -1
+        quarter = np.round((x - old_place) / (np.pi / 2)) % 4
+        order = (nearest + towards * np.array([0, 1, -1, 2])) % 4
+        masses = np.array([run[frames][:, quarter == k].sum(axis=1) for k in order])
+        distances.append(abs(steps - nearest))
+        quarter_masses.append(masses / masses.sum(axis=0))
+    return np.array(distances), np.array(quarter_masses)
+
+
+distances, quarter_masses = endings(runs[:1000])
+has_two_leaders = distances > 0.25  # nearer to the midpoint than to an old place
 
 # %%
-if quarter_masses:
-    low, median, high = np.quantile(quarter_masses, [0.25, 0.5, 0.75], axis=0)
-    names = ["survivor", "heavier neighbour", "lighter neighbour", "opposite"]
-    fig, ax = plt.subplots(figsize=(5.6, 3.2))
-    for k, name in enumerate(names):
-        ax.plot(offsets, median[k], ".-", label=name)
-        ax.fill_between(offsets, low[k], high[k], alpha=0.2, linewidth=0)
-    ax.axvline(0, color="0.6", linestyle=":")
-    ax.set(xlabel="time since the collapse", ylabel="share of the mass", ylim=(0, 1))
-    ax.set_xticks(offsets[::5])
-    ax.legend()
+if has_two_leaders.any() and not has_two_leaders.all():
+    fig, axes = plt.subplots(1, 3, figsize=(6.9, 3.3))
+    axes[0].hist(distances, np.linspace(0, 0.5, 9), color="0.6", rwidth=0.9)
+    axes[0].axvline(0.25, color="black", linestyle="--", linewidth=1)
+    axes[0].set_xticks([0, 0.5], ["old place", "midpoint"])
+    axes[0].set(ylabel="runs", title="the last cluster")
+    names = ["nearest", "second nearest", "third", "farthest"]
+    groups = {"one leader": ~has_two_leaders, "two leaders": has_two_leaders}
+    for ax, (title, chosen) in zip(axes[1:], groups.items(), strict=True):
+        low, median, high = np.quantile(
+            quarter_masses[chosen], [0.25, 0.5, 0.75], axis=0
+        )
+        for k, name in enumerate(names):
+            ax.plot(offsets, median[k], label=name)
+            ax.fill_between(offsets, low[k], high[k], alpha=0.2, linewidth=0)
+        ax.axvline(0, color="0.6", linestyle=":")
+        ax.set(
+            xlabel="time since collapse", ylim=(0, 1), title=title, xticks=[-10, -5, 0]
+        )
+    axes[1].set_ylabel("share of the mass")
     book.figure(
         fig,
-        f"""The mass in each quarter of the ring: the median of {len(quarter_masses)} runs, and a
-        band that holds half of them.""",
-        alt="One curve rises slowly and then steeply to one, while three fall to zero together.",
+        f"""Left: where the last cluster lies, in {len(distances)} runs. The dashed line divides
+        them into the two other panels. Those show the mass in each quarter of the ring, ordered by
+        its distance from the last cluster: the median, and a band that holds half of the runs.""",
+        alt="A histogram that rises towards the midpoint, and two panels of four mass curves.",
+        legend=4,
     )
-    at_collapse = median[:, offsets == 0].ravel()
+    share = has_two_leaders.mean()
+    margin = 1.96 * np.sqrt(share * (1 - share) / len(distances))
+    first, second = np.median(
+        quarter_masses[has_two_leaders][:, :2, offsets == -2], axis=0
+    )
     book.say(f"""
-        If the clusters vanished one by one, the lower curves would reach zero at different times.
-        When the count first says "one cluster", the survivor has {book.percent(at_collapse[0])} of
-        the mass, and the other quarters still have {book.percent(at_collapse[1])},
-        {book.percent(at_collapse[2])} and {book.percent(at_collapse[3])}.
+        In **{share:.0%} ± {margin:.0%}** of the runs, the last cluster lies nearer to the midpoint
+        of two old places than to either. Two time units before their collapse, those two quarters
+        hold a median of {first[0]:.0%} and {second[0]:.0%} of the mass. So two neighbours have
+        gained together, and then slide into each other. In both groups the losing quarters drain
+        within the same few time units: the collapse is one accelerating event.
     """)
-    if example.follows_paper:
-        book.say("""
-            The heavier neighbour holds out a little longer, but all three drain within the same few
-            time units. The collapse is one accelerating event, with no resting stage at three or
-            two clusters.
-        """)
+
+# %% [markdown]
+# Why two? The imbalance can grow in [any direction round the ring](noise_study.ipynb), and need not
+# point at a cluster. Once the far side has drained, the two heaviest pull each other in, and meet
+# at their centre of mass. For the paper's system, we count again with the particles themselves.
+
+# %%
+if example.follows_paper:
+    size = sizes.comparison["multichromatic"]
+    particles = cached(
+        cd.simulate_particles,
+        system,
+        n_trajectories=size["particles"],
+        duration=size["duration"],
+        seed=seed + 1,
+        scheduler=scheduler,
+    )
+    between = endings(particles)[0] > 0.25
+    print(f"two leaders in {between.sum()} of {len(between)} particle runs")
 
 # %% [markdown]
 # ## The timescales
@@ -451,7 +501,7 @@ results.compare_passage_times({"grid": on_grid, "voronoi": on_voronoi})
 # ## What we learnt
 #
 # - The slow process is the loss of balance between four clusters. The collapse that follows is
-#   quick, and takes all three losers together.
+#   quick. It has no single winner in most runs: two neighbours drain the others, and then merge.
 # - Metastable sets follow from the dynamics. They need not match the number of clusters, and a
 #   number of clusters is only as meaningful as the threshold behind it.
 # - Every timescale depends on the partition, and a passage time also on its sets and weights. Quote

@@ -7,20 +7,19 @@
 # ---
 
 # %% [markdown]
-# # Collapse time against noise strength
+# # The law of the collapse time
 #
-# **How strongly does the lifetime of the clusters depend on the noise, and why?**
+# **Why do the four multichromatic clusters last, and can we predict for how long?**
 #
-# The paper {cite:p}`paper` works at one noise strength, $\sigma = 0.4$. We vary it in the
-# [multichromatic example](multichromatic.ipynb), and measure the time of the {term}`collapse`, when
-# four clusters have become one. That time depends steeply on $\sigma$, which suggests a rare escape
-# over an energy barrier. But the clusters have no barrier to cross. Four equal clusters are
-# *unstable*, and last only because the instability is slow. The last two clusters of the
-# [Morse example](morse.ipynb) live long for yet another reason: they have to find each other by a
-# random walk.
+# In the [multichromatic example](multichromatic.ipynb), four clusters wait, and then become one.
+# The time of this {term}`collapse` depends steeply on the noise strength $\sigma$, which suggests a
+# rare escape over an energy barrier. But the clusters have no barrier to cross. Four equal clusters
+# are *unstable*, and last only because the instability is slow.
 #
-# The chapter needs no Markov state model. It builds on the mean-field equation and the stability
-# analysis of [Interacting particles and the Dean–Kawasaki equation](model.ipynb).
+# From that we derive the whole distribution of the collapse time, with no fitted number, and test
+# it on other noise strengths, numbers of particles, potentials and starts. We then explain why the
+# slowest timescale of the paper's Markov model {cite:p}`paper` is twice the true one. The chapter
+# builds on [the particle model](model.ipynb) and on [Phase diagrams](phase_diagrams.ipynb).
 
 # %% tags=["parameters"]
 profile = "quick"  # size of the study: quick, paper or tiny
@@ -39,10 +38,10 @@ from scipy.stats import spearmanr
 
 import clusterdyn as cd
 import clusterdyn_book as book
-from clusterdyn.kernels.twins import spde_steps
 from clusterdyn.plots import style
 from clusterdyn_book.cache import cached
 from clusterdyn_book.experiments import experiment
+from clusterdyn_book.published import TABLES
 
 sizes = book.begin(
     sigmas=book.optional(book.list_of(book.positive)),
@@ -51,7 +50,7 @@ sizes = book.begin(
 )
 
 # %% [markdown]
-# ## One notebook, many runs
+# ## The collapse time depends steeply on the noise
 #
 # The side study [Collapse time at one noise strength](collapse_time.ipynb) simulates the stochastic
 # partial differential equation ({term}`SPDE`) for one $\sigma$. It records the median collapse time
@@ -130,111 +129,328 @@ book.say(rf"""
 #   on its tip is an example. It falls without any help, but stays up for a while if it was well
 #   balanced.
 #
-# A steep dependence on $\sigma$ makes one think of a well. We can check that with the
-# **{term}`McKean–Vlasov equation`**, which is the {term}`mean-field limit` $N \to \infty$ and has
-# no fluctuations. Write it as $\partial_t c = F(c)$, and let $c^*$ be its stationary profile with
-# four equal clusters. A small perturbation $u = c - c^*$ obeys
-#
-# $$
-# \partial_t u = J u ,
-# $$
-#
-# where the **Jacobian** $J$ is the derivative of $F$ at $c^*$. This is a
-# {term}`linear stability analysis`. Along an eigenvector of $J$ with the eigenvalue $\lambda$, the
-# perturbation grows or decays as $e^{\lambda t}$. Two eigenvalues are zero, because the mass is
-# conserved and the whole pattern can rotate freely. If all others are negative, $c^*$ is a well. A
-# positive one makes it a saddle.
-#
-# To find $c^*$, we start from a cosine with four maxima and let it settle; its symmetry keeps the
-# clusters equal. On 256 grid cells, $J$ is a $256 \times 256$ matrix. Since $F$ is quadratic in
-# $c$, central differences give it exactly, however large their step.
-
+# A steep dependence on $\sigma$ makes one think of a well. We can check that in the
+# {term}`mean-field limit` $N \to \infty$, which has no fluctuations. `cd.stationary_state` finds
+# the profile $c^*$ with four equal clusters, from a cosine with four maxima. It also gives the
+# rates $\lambda$ at which small perturbations of $c^*$ grow, as $e^{\lambda t}$. If all are
+# negative, $c^*$ is a well. A positive one makes it a saddle.
 
 # %%
-def largest_eigenvalue(sigma, n_cells=256):
-    system = replace(cd.examples.MULTICHROMATIC, sigma=sigma)
-    dt = 1 / np.ceil(2 / cd.largest_stable_dt(system))  # half the limit, or less
-    x = cd.cell_centres(system.length, n_cells)
-    start = (1 + 0.5 * np.cos(4 * x)) / system.length
-    four_clusters = cd.solve_mean_field(system, start, duration=15, dt=dt).values[-1]
-
-    def F(c):
-        """One Euler step of length 1, with no noise, changes c by F(c)."""
-        return spde_steps(system, c, dt=1, noise=[0]) - c
-
-    nudges = np.eye(n_cells)  # each row perturbs one grid cell
-    jacobian = (F(four_clusters + nudges) - F(four_clusters - nudges)).T / 2
-    return np.linalg.eigvals(jacobian).real.max()
+x = cd.cell_centres(2 * np.pi, 256)
 
 
-eigenvalues = {sigma: largest_eigenvalue(sigma) for sigma in medians}
+def equal_clusters(system, n=4):
+    return cd.stationary_state(system, 1 + 0.5 * np.cos(n * x))
+
+
+paper = cd.examples.MULTICHROMATIC
+saddles = {sigma: equal_clusters(replace(paper, sigma=sigma)) for sigma in medians}
 
 # %%
 book.table(
     {
         "σ": [f"{sigma:g}" for sigma in medians],
-        "largest eigenvalue λ": [
-            f"{round(v, 3) + 0:.3f}" for v in eigenvalues.values()
+        "largest growth rates": [
+            ", ".join(
+                f"{round(rate, 3) + 0:.3f}" for rate in state.eigenvalues[:3]
+            ).replace("-", "−")
+            for state in saddles.values()
         ],
         "median collapse time": [f"{time:g}" for time in medians.values()],
     },
     "The stability of four equal clusters, beside their measured lifetime.",
 )
-if min(eigenvalues.values()) < 1e-3:
-    book.stop("Some of these eigenvalues are too close to zero to go on.")
+if min(state.eigenvalues[0] for state in saddles.values()) < 1e-3:
+    book.stop("Some of these growth rates are too close to zero to go on.")
 
 # %% [markdown]
-# The largest eigenvalue, which we call $\lambda$ from here on, is positive: **four equal clusters
-# are a saddle.** A cluster that is slightly heavier attracts more strongly, gains particles, and
-# becomes heavier still.
+# The largest rate, which we call $\lambda$ from here on, is positive: **four equal clusters are a
+# saddle.** A cluster that is slightly heavier attracts more strongly, gains particles, and becomes
+# heavier still.
 #
 # Barriers do play a part, but for *single* particles, which must hop from one cluster to the next.
 # Their hops follow an Arrhenius law, and that is why $\lambda$ depends so steeply on $\sigma$. But
 # among many particles some are always hopping, and together they make a steady current towards the
 # heavier cluster. The profile as a whole waits for no rare event.
 #
-# ## The lifetime of a saddle
+# The table also shows that $\lambda$ is **double**. Mass can tilt from the left of the ring to the
+# right, or from the front to the back, and by symmetry both grow equally fast. That fixes the shape
+# of the distribution.
 #
-# Fluctuations are then needed only to get the instability started. With $N$ particles, the masses
-# of the clusters differ at first by about $1/\sqrt N$. The difference grows as $e^{\lambda t}$, and
-# the clusters collapse when it is of order one. Setting $e^{\lambda T} / \sqrt N \approx 1$ gives
+# ## Two unstable directions give a Gumbel law
+#
+# Let a run start exactly at the saddle, and let $z = (z_1, z_2)$ be its displacement along the two
+# unstable modes. While $z$ is small, the free energy is $F^* - \frac12 \kappa |z|^2$, with some
+# curvature $\kappa$. The temperature of a profile of $N$ particles is $D/N$, where
+# $D = \sigma^2/2$. So $z$ obeys
 #
 # $$
-# T \approx T_0 + \frac{1}{2\lambda} \log N ,
+# dz = \lambda z \, dt + \sqrt{\frac{2 \lambda D}{\kappa N}} \, dW .
+# $$ (noise_study-linear)
+#
+# Early kicks are amplified the most, and late ones hardly matter. So after a short while
+# $z(t) \approx z_0 e^{\lambda t}$, as if the run had started from a random point $z_0$ and felt no
+# more noise. Summing the kicks shows that $z_0$ is Gaussian, with the variance $D/(\kappa N)$ in
+# each direction. The squared length of a Gaussian vector in a *plane* is exponentially distributed:
+#
+# $$
+# |z_0|^2 = \frac{2D}{\kappa N} \, E , \qquad \mathbb{P}(E > s) = e^{-s} .
+# $$ (noise_study-start)
+#
+# Once $z$ is large, the rest of the way is nearly the same for every run. A run that starts further
+# out only gets there sooner. If $T^*$ is the collapse time of a run with $E = 1$, any other has
+#
+# $$
+# T = T^* - \frac{1}{2\lambda} \log E .
 # $$ (noise_study-saddle)
 #
-# where $T_0$ collects all that does not depend on $N$.
-#
-# This law starts the clock at the saddle, but our runs start from a flat profile. There, the
-# Fourier mode $\cos mx$ grows at a rate $\gamma_m$, also from an amplitude of about $1/\sqrt N$.
-# Mode 4 makes the four clusters, which takes the time $t_4 = \log N / (2\gamma_4)$. Meanwhile mode
-# 1, which puts more mass on one side of the ring, has been growing too. So the clusters are born
-# with a difference in mass of $e^{\gamma_1 t_4} / \sqrt N$, and have less far to go. Adding the two
-# stages gives
+# Minus the logarithm of an exponential variable has the **{term}`Gumbel distribution`**. The
+# {term}`survival function`, the fraction of runs that have not collapsed, is therefore
 #
 # $$
-# T \approx T_0 + \left( \frac{1}{2\gamma_4} + \frac{1 - \gamma_1/\gamma_4}{2\lambda} \right)
-# \log N ,
-# $$ (noise_study-flat)
+# S(t) = 1 - \exp\big( -e^{-2\lambda (t - T^*)} \big) .
+# $$ (noise_study-gumbel)
 #
-# as long as $\gamma_4 > \gamma_1$. Otherwise mode 1 wins if $N$ is very large, and the slope is
-# $1/(2\gamma_1)$. (With a thousand particles, mode 4's head start still makes four clusters a
-# little beyond that point.)
+# It stays near 1 for a while, falls around $T^*$, and ends in an exponential tail with the **decay
+# time** $1/(2\lambda)$. Its standard deviation is $1.28/(2\lambda)$. The number of particles is
+# only in $T^*$, so more particles delay the curve and do not change its shape.
 #
-# Both laws make $T$ a straight line in $\log N$, with a slope that leaves nothing to fit. The first
-# also makes it a straight line in $1/\lambda$. The second does so only roughly, because
-# $\gamma_1/\gamma_4$ changes with $\sigma$. To test the dependence on $N$, we take a noise strength
-# from the middle of our range, and vary $N$ a thousandfold. For the SPDE that costs nothing extra,
-# since $N$ only sets the size of its noise.
+# We need not fit $T^*$. We put a profile at the distance with $E = 1$, and solve the mean-field
+# equation until it collapses. The time depends a little on the direction, so we average over
+# eight.
+
 
 # %%
-sigma = sorted(eigenvalues)[len(eigenvalues) // 2]
+def time_without_noise(system, starts):
+    """The mean collapse time of the mean-field equation."""
+    dt = 1 / np.ceil(1.2 / cd.largest_stable_dt(system, starts.shape[-1]))
+    single = [
+        cd.count_clusters(cd.solve_mean_field(system, start, 120, dt=dt)) == 1
+        for start in starts
+    ]
+    return cd.first_passage_times(np.array(single), interval=1).times.mean()
+
+
+DIRECTIONS = (np.arange(8)[:, None] + 0.5) / 8  # fractions of a sector
+saddle = equal_clusters(paper)
+rate, (mode_1, mode_2) = saddle.eigenvalues[0], saddle.modes.values[:2]
+
+nudged = saddle.profile.values + 0.01 * mode_1
+curvature = 2 * (saddle.free_energy - cd.free_energy(paper, nudged)) / 0.01**2
+distance = np.sqrt(paper.sigma**2 / (curvature * paper.n_particles))
+angles = DIRECTIONS * np.pi / 2
+tilts = distance * (np.cos(angles) * mode_1 + np.sin(angles) * mode_2)
+saddle_time = time_without_noise(paper, saddle.profile.values + tilts)
+
+# %% [markdown]
+# ## A flat start adds a second random number
+#
+# The paper's runs start from a flat profile. There, the Fourier mode $m$ grows at a rate $\gamma_m$
+# that [we know](model.ipynb#how-many-clusters). The same argument applies to each growing mode,
+# whose cosine and sine are again two directions. In effect it starts from a random amplitude with
+#
+# $$
+# |\hat c_m|^2 = \frac{\sigma^2 m^2}{2 \gamma_m N} \, E_m ,
+# $$ (noise_study-modes)
+#
+# where the $E_m$ are independent and exponential. If the particles are placed at random, which we
+# call a *sampled* start, $1/N$ is added to the factor before $E_m$.
+#
+# Mode 4 makes the four clusters. If $E_4$ is small they form late, by the delay
+# $-\log E_4 / (2\gamma_4)$. Mode 1 is the tilt. During that delay it grows at the rate $\gamma_1$,
+# which is far faster than the $\lambda$ at which it grows once the clusters are there. So late
+# clusters are born more unequal, and collapse *sooner*. Adding up both effects gives
+#
+# $$
+# \begin{aligned}
+# T &= T^* - \frac{1}{2\lambda} \left( \log E_1 - \beta \log E_4 \right) , \\
+# \beta &= \frac{\gamma_1 - \lambda}{\gamma_4} .
+# \end{aligned}
+# $$ (noise_study-flat)
+#
+# Here $T^*$ is the mean-field time for $E_1 = E_4 = 1$. This is the Gumbel law, a little blurred:
+# its standard deviation is larger by the factor $\sqrt{1 + \beta^2}$, and its tail is the same. It
+# needs $\gamma_4 > \gamma_1$, so that the clusters form before the tilt is large.
+
+
+# %%
+def flat_start_law(system, n=4, sampled=False):
+    """T*, λ and β, for a potential with the modes 1 and n."""
+    modes = np.array([1, n])
+    gammas = system.growth_rates(modes)
+    variances = (
+        system.sigma**2 * modes**2 / (2 * gammas) + sampled
+    ) / system.n_particles
+    tilt, crests = 2 * np.sqrt(variances)
+    coarse = cd.cell_centres(2 * np.pi, 128)
+    starts = (
+        1 + tilt * np.cos(coarse - DIRECTIONS * np.pi / n) + crests * np.cos(n * coarse)
+    )
+    growth = equal_clusters(system, n).eigenvalues[0]
+    beta = (gammas[0] - growth) / gammas[1]
+    return time_without_noise(system, starts / (2 * np.pi)), growth, beta
+
+
+def survival(times, typical_time, growth, beta=0):
+    """The Gumbel survival function, averaged over 400 quantiles of E₄."""
+    e_4 = -np.log((np.arange(400) + 0.5) / 400)
+    hazard = np.exp(np.minimum(-2 * growth * (times[:, None] - typical_time), 50))
+    return 1 - np.exp(-hazard * e_4**beta).mean(axis=1)
+
+
+def collapse_times(runs):
+    return cd.first_passage_times(cd.count_clusters(runs) == 1, interval=1)
+
+
+example = experiment("multichromatic", sizes, seed=seed, scheduler=scheduler)
+n_runs, settings = sizes.law_trajectories, {"scheduler": scheduler, "duration": 120}
+from_saddle = cached(
+    cd.simulate_spde,
+    paper,
+    n_trajectories=n_runs,
+    start=saddle.profile,
+    seed=seed + 20,
+    **settings,
+)
+tests = {
+    "from the saddle": (collapse_times(from_saddle), (saddle_time, rate, 0)),
+    "from a flat start": (collapse_times(example.runs), flat_start_law(paper)),
+}
+
+# %%
+times = np.arange(120)
+fig, axes = plt.subplots(2, 2, figsize=(6.8, 5.2), sharex=True, sharey="row")
+for column, (name, (passages, law)) in zip(axes.T, tests.items(), strict=True):
+    left = (passages.times[:, None] > times).mean(axis=0)
+    exponential = np.exp(-times / passages.times.mean())
+    for ax in column:
+        ax.step(times, left, where="mid", color=style.BLACK, lw=1, label="simulated")
+        ax.plot(
+            times, survival(times, *law), color=style.VERMILION, label="law, not fitted"
+        )
+        ax.plot(times, exponential, ":", color=style.GREY, label="exponential")
+    column[0].set_title(name)
+    column[1].set(yscale="log", ylim=(0.003, 1.3), xlabel="time $t$")
+for ax in axes[:, 0]:
+    ax.set_ylabel("not yet collapsed")
+book.figure(
+    fig,
+    f"""The survival function at the paper's parameters, in {n_runs:,} runs from the saddle and
+    {example.n_trajectories:,} from a flat start. The lower row repeats the upper one on a
+    logarithmic axis. The exponential, which a single rare event would give, has the runs' mean.""",
+    alt="Survival curves that stay level and then fall, followed closely by a smooth curve.",
+    legend=3,
+    name="noise_study-law",
+)
+passages, law = tests["from a flat start"]
+left = (passages.times[:, None] > times).mean(axis=0)
+centre = passages.times.mean() - 0.5 - np.euler_gamma / (2 * rate)  # frames are 1 apart
+errors = [
+    np.abs(left - curve).max()
+    for curve in (survival(times, *law), survival(times, centre, rate))
+]
+book.say(rf"""
+    Here $\lambda = {rate:.3f}$. From the saddle, $T^* = {saddle_time:.0f}$. From a flat start,
+    $T^* = {law[0]:.0f}$ and $\beta = {law[2]:.2f}$: the collapse comes sooner, because the tilt has
+    grown while the clusters formed. There the law misses the simulated curve by at most
+    {errors[0]:.3f}. The plain Gumbel law {{eq}}`noise_study-gumbel`, with its mean fitted to these
+    runs, misses it by {errors[1]:.3f}. Sampling error alone can reach
+    {1.36 / np.sqrt(len(passages.times)):.3f}.
+""")
+
+# %% [markdown]
+# ## The law stays close for other noise, N, starts and potentials
+#
+# We change one thing at a time: the noise, the number of particles, the start, and the potential,
+# to ones with three and five clusters. One test uses the particles themselves in place of the SPDE.
+# The last has so much noise that $\gamma_4 < \gamma_1$, where the derivation does not apply.
+
+# %%
+three = replace(paper, potential=cd.Multichromatic({1: 1, 3: 0.4}), sigma=0.5)
+five = replace(paper, potential=cd.Multichromatic({1: 1, 5: 0.2}), sigma=0.35)
+variants = {
+    "particles": (cd.simulate_particles, paper, 4, "flat"),
+    "sampled start": (cd.simulate_spde, paper, 4, "sampled"),
+    "σ = 0.38": (cd.simulate_spde, replace(paper, sigma=0.38), 4, "flat"),
+    "σ = 0.43": (cd.simulate_spde, replace(paper, sigma=0.43), 4, "flat"),
+    "N = 250": (cd.simulate_spde, replace(paper, n_particles=250), 4, "flat"),
+    "N = 64,000": (cd.simulate_spde, replace(paper, n_particles=64_000), 4, "flat"),
+    "3 clusters": (cd.simulate_spde, three, 3, "flat"),
+    "5 clusters": (cd.simulate_spde, five, 5, "flat"),
+    "σ = 0.48": (cd.simulate_spde, replace(paper, sigma=0.48), 4, "flat"),
+}
+for k, (name, (simulate, system, n, start)) in enumerate(variants.items()):
+    n_runs = sizes.law_trajectories // (4 if name == "particles" else 1)
+    runs = cached(
+        simulate,
+        system,
+        n_trajectories=n_runs,
+        start=start,
+        seed=seed + 21 + k,
+        **settings,
+    )
+    tests[name] = collapse_times(runs), flat_start_law(system, n, start == "sampled")
+
+# %%
+rows, lateness, n_within, n_within_if_shifted = [], [], 0, 0
+for name, (passages, law) in tests.items():
+    left, predicted = (
+        (passages.times[:, None] > times).mean(axis=0),
+        survival(times, *law),
+    )
+    exponential = np.exp(-times * passages.observed.sum() / passages.times.sum())
+    error, chance = np.abs(left - predicted).max(), 1.36 / np.sqrt(len(passages.times))
+    rows.append(
+        {
+            "test": name.removeprefix("from ").removeprefix("a ").removeprefix("the "),
+            "mean: law, runs": f"{predicted.sum():.0f}, {left.sum():.0f}",
+            "error": f"{error:.2f}",
+            "chance": f"{chance:.2f}",
+            "exp.": f"{np.abs(left - exponential).max():.2f}",
+        }
+    )
+    delay = predicted.sum() - left.sum()
+    lateness.append(delay / left.sum())
+    n_within += error <= chance
+    n_within_if_shifted += np.abs(left - survival(times + delay, *law)).max() <= chance
+book.table(
+    rows,
+    """The law against the runs. The mean collapse time counts a run as 120 if it lasts longer.
+    *Error* is the largest difference between the two survival functions. *Chance* is what sampling
+    alone exceeds in one test in twenty (the Kolmogorov–Smirnov bound). *Exp.* is the error of the
+    baseline, an exponential that is fitted to the same runs.""",
+)
+book.say(f"""
+    With nothing fitted, the law's mean is off by {np.mean(np.abs(lateness)):.0%} on average, and by
+    {np.abs(lateness).max():.0%} at worst. It is too late in {np.sum(np.array(lateness) > 0)} of the
+    {len(rows)} tests, and its error is within chance in {n_within}. If we shift each curve to the
+    runs' mean, which fits one number, it is within chance in {n_within_if_shifted}.
+
+    With enough runs the law must fail, as it is an approximation. It keeps the noise in the growing
+    modes only, and from a flat start only until the clusters have formed. All the noise that it
+    leaves out can add to the tilt, so we expect it to be a little late.
+""")
+
+# %% [markdown]
+# ## More particles add only a logarithm
+#
+# Every squared amplitude above is proportional to $1/N$. So multiplying $N$ by some factor acts
+# like dividing each $E$ by it. By {eq}`noise_study-saddle` and {eq}`noise_study-flat`, the collapse
+# time is then a straight line in $\log N$. Its slope is $1/(2\lambda)$ from the saddle, and
+# $(1 - \beta)/(2\lambda)$ from a flat start. In a well, it would be the *logarithm* of the time
+# that grew in proportion to $N$.
+#
+# We take a noise strength from the middle of our range, and vary $N$ a thousandfold. For the SPDE
+# that costs nothing extra, since $N$ only sets the size of its noise.
+
+# %%
+sigma = sorted(saddles)[len(saddles) // 2]
 particle_numbers = [250, 1000, 4000, 16_000, 64_000, 256_000]
 run_length = min(duration, 5 * round(medians[sigma]))
 
 curves = []
 for k, n in enumerate(particle_numbers):
-    system = replace(cd.examples.MULTICHROMATIC, sigma=sigma, n_particles=n)
+    system = replace(paper, sigma=sigma, n_particles=n)
     runs = cached(
         cd.simulate_spde,
         system,
@@ -244,162 +460,175 @@ for k, n in enumerate(particle_numbers):
         seed=seed + len(studies) + k,
         scheduler=scheduler,
     )
-    passages = cd.first_passage_times(cd.count_clusters(runs) == 1, interval=1)
+    passages = collapse_times(runs)
     curves.append(cd.kaplan_meier(passages))
-times = np.array([curve.median for curve in curves])
+median_times = np.array([curve.median for curve in curves])
 
 # %% [markdown]
-# The slopes that {eq}`noise_study-saddle` and {eq}`noise_study-flat` predict need only the three
-# growth rates.
+# If $\gamma_4 < \gamma_1$, mode 1 wins the race when $N$ is very large, and the slope is
+# $1/(2\gamma_1)$. (With a thousand particles, mode 4's head start still makes four clusters a
+# little beyond that point.)
 
 # %%
 gamma_1, gamma_4 = system.growth_rates([1, 4])
-slope_from_saddle = 1 / (2 * eigenvalues[sigma])
+growth = saddles[sigma].eigenvalues[0]
+slope_from_saddle = 1 / (2 * growth)
 if gamma_4 > gamma_1:
-    slope_from_flat = 1 / (2 * gamma_4) + (1 - gamma_1 / gamma_4) * slope_from_saddle
+    slope_from_flat = (1 - (gamma_1 - growth) / gamma_4) * slope_from_saddle
 else:
     slope_from_flat = 1 / (2 * gamma_1)
 
 # %%
-if np.isnan(times).any():
+if np.isnan(median_times).any():
     book.stop("For some $N$, fewer than half of the runs collapse in time.")
-fig, (left, right) = plt.subplots(1, 2, figsize=(6.6, 3.7))
-growth_times = 1 / np.array(list(eigenvalues.values()))
-line = np.polyval(np.polyfit(growth_times, list(medians.values()), 1), growth_times)
-left.plot(
-    growth_times, list(medians.values()), "o", color=style.BLUE, label="simulated"
-)
-left.plot(growth_times, line, color=style.BLACK, lw=0.8, zorder=1, label="fitted line")
-left.vlines(growth_times, lows, highs, color=style.BLUE)
-left.set(xlabel=r"growth time $1/\lambda$", ylabel="median collapse time")
-left.set(title=rf"$N = {n_particles}$, varying $\sigma$")
-
+fig, ax = plt.subplots(figsize=(5.4, 3.5))
 log_n = np.log(particle_numbers)
 for label, predicted, look in (
-    ("law from the saddle", slope_from_saddle, {"ls": "-.", "color": style.GREEN}),
-    ("law from a flat start", slope_from_flat, {"ls": "--", "color": style.VERMILION}),
+    ("slope from the saddle", slope_from_saddle, {"ls": "-.", "color": style.GREEN}),
+    (
+        "slope from a flat start",
+        slope_from_flat,
+        {"ls": "--", "color": style.VERMILION},
+    ),
 ):
-    law = predicted * log_n
-    right.semilogx(particle_numbers, law + np.mean(times - law), label=label, **look)
-right.semilogx(particle_numbers, times, "o", color=style.BLUE)
+    line = predicted * log_n
+    ax.semilogx(
+        particle_numbers, line + np.mean(median_times - line), label=label, **look
+    )
+ax.semilogx(particle_numbers, median_times, "o", color=style.BLUE, label="simulated")
 for n, curve in zip(particle_numbers, curves, strict=True):
     edges = curve.low, curve.high
     ends = [[*curve.times[edge <= 0.5], run_length][0] for edge in edges]
-    right.vlines(n, *ends, color=style.BLUE)
-right.set(xlabel="number of particles $N$", title=rf"$\sigma = {sigma:g}$, varying $N$")
-for ax in (left, right):
-    ax.set_ylim(0, None)
+    ax.vlines(n, *ends, color=style.BLUE)
+ax.set(xlabel="number of particles $N$", ylabel="median collapse time", ylim=(0, None))
+ax.legend()
 book.figure(
     fig,
-    """Median collapse times with 95% intervals. Left: the points of the first figure, against the
-    time in which the instability grows by a factor $e$. Right: against $N$, on a logarithmic axis.
-    Of the two laws, only the heights $T_0$ are fitted.""",
-    alt="Two panels of points along rising straight lines.",
-    legend=2,
+    f"""Median collapse times at σ = {sigma:g} with 95% intervals, against $N$ on a logarithmic
+    axis. The two lines have the predicted slopes, and are drawn through the middle of the
+    points.""",
+    alt="Points along a rising straight line, and a steeper line that crosses them.",
 )
-on_line = ((lows <= line + 1e-9) & (line - 1e-9 <= highs)).sum()
-if len(medians) > 2:
-    book.say(rf"""
-        On the left, one straight line passes through {on_line} of the {len(medians)} intervals.
-        That line is only a fit, and tests neither law. But it shows how closely the lifetime
-        follows $1/\lambda$.
-    """)
-else:
-    book.say(
-        "On the left, two points cannot test a straight line; that takes more `sigmas`."
-    )
-(slope, _), covariance = np.polyfit(log_n, times, 1, cov=True)
+(slope, _), covariance = np.polyfit(log_n, median_times, 1, cov=True)
 book.say(rf"""
-    On the right, a thousand times as many particles make the clusters last only
-    {times[-1] / times[0]:.1f} times as long. In a well, the *exponent* $bN$ would have grown
-    a thousandfold. The measured slope against $\log N$ is {slope:.1f}, with a standard error
-    of {np.sqrt(covariance[0, 0]):.1f}. The law from the saddle, {{eq}}`noise_study-saddle`, gives
-    {slope_from_saddle:.1f}, and the law from a flat start, {{eq}}`noise_study-flat`, gives
-    {slope_from_flat:.1f}.
+    A thousand times as many particles make the clusters last only
+    {median_times[-1] / median_times[0]:.1f} times as long. In a well, the *exponent* $bN$ would
+    have grown a thousandfold. The measured slope against $\log N$ is {slope:.1f}, with a standard
+    error of {np.sqrt(covariance[0, 0]):.1f}. The prediction for a flat start is
+    {slope_from_flat:.1f}, and for a start at the saddle {slope_from_saddle:.1f}.
 """)
-if abs(slope - slope_from_flat) < abs(slope - slope_from_saddle):
-    book.say(
-        "The second is closer: what happens while the clusters form cannot be left out."
-    )
 
 # %% [markdown]
-# ## Morse: two random walkers
+# ## Why the Markov models' timescale is too long
 #
-# The last two Morse clusters are neither in a well nor on a saddle. The force has a short range, so
-# they are mostly too far apart to feel each other. The landscape is flat, and they wander until
-# they meet. We can predict how long that takes, in three steps.
+# The slowest {term}`relaxation time` $T_1$ of the system is the decay time of the last survivors,
+# which the theory puts at $1/(2\lambda)$. We set that beside what the runs show, and beside the
+# $T_1$ of two {term}`Markov state models <Markov state model>`: the paper's, and the one that
+# `cd.analyse` chooses.
 #
-# **How fast does the gap diffuse?** The forces within a cluster cancel in pairs, so its centre
-# moves only by the average of its particles' noise. For $n$ particles, it has the diffusion
-# coefficient $\sigma^2/(2n)$. The coefficients of two independent walkers add, so the gap between
-# two clusters of $N/2$ particles has
-#
-# $$
-# D = \frac{2\sigma^2}{N} .
-# $$
-#
-# **When do they meet?** At a distance $r$, the attractive part of the potential is
-# $-C_a e^{-r/l_a}$, with the strength $C_a$ and the range $l_a$. The gap obeys
-# $dr = -U'(r) \, dt + \sqrt{2D} \, dW$, whose stationary density is proportional to $e^{-U/D}$. So
-# $D$ plays the part of a temperature, and the attraction takes over where its depth exceeds $D$.
-# More exactly, an exponential potential acts like an **absorbing boundary**, a point of no return,
-# at the capture distance
-#
-# $$
-# r_c = l_a \left( \log \frac{C_a}{D} + 0.577 \right) ,
-# $$
-#
-# in which 0.577 is Euler's constant.
-#
-# **How long does that take?** On a ring of length $L$, the clusters can meet on either side. So the
-# gap diffuses on the interval from $r_c$ to $L - r_c$, and is absorbed at both ends. The slowest
-# solution of the diffusion equation there is half a sine wave, which decays with the
-# {term}`relaxation time`
-#
-# $$
-# T_1 = \frac{(L - 2 r_c)^2}{\pi^2 D} .
-# $$ (noise_study-walkers)
-#
-# At late times, the fraction of runs that have not merged should fall as $e^{-t/T_1}$. We evaluate
-# {eq}`noise_study-walkers`, and fit an exponential to the late mergers in the paper's Morse
-# example.
+# To see where a model's $T_1$ comes from, we also build some by hand. Their states are equal steps
+# of the tilt, the {term}`Fourier amplitude` $|\hat c_1|$. We leave out the first ten time units, in
+# which the clusters form.
 
 # %%
-morse = experiment("morse", sizes, seed=seed, scheduler=scheduler)
-system, potential = morse.system, morse.system.potential
+passages = tests["from a flat start"][0]
+late_start = np.quantile(passages.times, 0.8)
+measured = {
+    "median": cd.tail_time(passages),
+    "late": cd.tail_time(passages, start=late_start),
+}
 
-diffusion = 2 * system.sigma**2 / system.n_particles
-log_depth = np.log(potential.attraction / diffusion)
-capture_distance = potential.attraction_length * (log_depth + np.euler_gamma)
-predicted_time = (system.length - 2 * capture_distance) ** 2 / (np.pi**2 * diffusion)
+found = cd.analyse(example.runs, seed=seed)
+reduced = cd.reduce(example.embedding, seed=seed)
 
-mergers = cd.first_passage_times(cd.count_clusters(morse.runs) == 1, morse.interval)
-measured_time = cd.tail_time(mergers)
+tilt = np.abs(np.fft.rfft(example.runs.values[:, 10:])[..., 1]) * 2 * np.pi / 256
+by_hand = {}
+for n_states in (2, 4, 8, 16, 32):
+    states = np.digitize(tilt, np.linspace(0, 0.7, n_states)[1:])
+    with book.quiet():
+        chain = cd.estimate_markov_model(states, lag=1, reversible=False)
+    by_hand[n_states] = chain.timescales(1)[0]
 
 # %%
-inside = measured_time.low <= predicted_time <= measured_time.high
+rows = {
+    "theory, 1/(2λ)": f"{1 / (2 * rate):.1f}",
+    f"runs, beyond t = {late_start:.0f}": str(measured["late"]),
+    "runs, beyond their median": str(measured["median"]),
+}
+if found.reduced is not None:
+    n_chosen = len(found.reduced.model.states)
+    rows[f"cd.analyse, {n_chosen} states"] = (
+        f"{found.reduced.model.timescales(1)[0]:.1f}"
+    )
+n_cut = len(reduced.model.states)
+rows[f"the paper's method, {n_cut} states"] = f"{reduced.model.timescales(1)[0]:.1f}"
+rows["published"] = f"{TABLES['multichromatic']['voronoi']['T1']:.1f}"
+book.table(
+    {"source": list(rows), "decay time T₁": list(rows.values())},
+    f"""The slowest timescale at the paper's parameters, from {example.n_trajectories:,} runs.
+    Brackets hold 95% intervals. The third row is what `cd.analyse` prints as the measured T₁.""",
+)
+
+fig, (left, right) = plt.subplots(1, 2, figsize=(6.8, 3.4), sharey=True)
+fine = np.arange(400)
+curve = survival(fine, *tests["from a flat start"][1])
+to_come = curve[::-1].cumsum()[::-1][:75] / curve[:75]
+left.plot(fine[:75], to_come, color=style.VERMILION, label="law")
+ages = [age for age in range(0, 75, 8) if (passages.times > age).sum() >= 10]
+waits = [passages.times[passages.times > age] - age for age in ages]
+bars = [1.96 * wait.std() / np.sqrt(len(wait)) for wait in waits]
+means = [wait.mean() for wait in waits]
+left.plot(ages, means, "o", ms=4, color=style.BLACK, label="runs")
+left.errorbar(ages, means, bars, fmt="none", color=style.BLACK)
+left.set(
+    xlabel="time survived", ylabel="time", title="mean wait to come", ylim=(0, None)
+)
+right.semilogx(
+    list(by_hand), list(by_hand.values()), "s-", color=style.BLUE, label="by hand"
+)
+right.set(xlabel="number of states", title="$T_1$ of a Markov model")
+right.set_xticks(list(by_hand), list(by_hand))
+right.minorticks_off()
+for ax in (left, right):
+    ax.axhline(1 / (2 * rate), color=style.GREY, ls="--", label=r"$1/(2\lambda)$")
+book.figure(
+    fig,
+    """Left: the mean time until the collapse, for the runs that have survived so long, with 95%
+    intervals. Right: the slowest timescale of Markov models whose states are steps of the tilt.""",
+    alt="Two falling curves that level off towards the same dashed line.",
+    legend=4,
+)
 book.say(f"""
-    The capture distance is {capture_distance:.2f}, on a ring of length {system.length:g}. The
-    formula then gives $T_1 = {book.number(predicted_time, tex=True)}$, with nothing fitted. In
-    {morse.n_trajectories:,} simulated runs, the measured decay time is {measured_time}, so the
-    prediction lies {"inside" if inside else "outside"} the 95% interval. The formula is an
-    approximation: it takes the two clusters to be equal, and the gap between unequal ones diffuses
-    faster.
+    Read the left panel first. A Markov state has no memory: the wait for leaving it is the same,
+    however long one has been there. But these runs age. Their wait starts at {to_come[0]:.0f}, and
+    approaches $1/(2\\lambda)$ only late, when few runs are left. **A tail that is fitted from the
+    median on is therefore still too long.**
+
+    The right panel shows what a model makes of this. With two states, collapsed or not, it must
+    describe the whole wait by one exponential. Its $T_1$ is then the mean wait from the
+    time 10 on, {by_hand[2]:.0f}. Finer states tell how far the tilt has grown, so the model can
+    describe the delay as a march through them. With 32 states, $T_1$ is down to {by_hand[32]:.1f}.
+    **The paper's $T_1$ is that of a coarse model: it lies between the mean wait and the decay
+    time.** The states of `cd.analyse` are chosen to forecast the collapse, for which the few runs
+    very near the saddle matter little. So its $T_1$ is too long as well.
 """)
+book.record(
+    growth_rate=rate,
+    decay_time=1 / (2 * rate),
+    typical_time=tests["from a flat start"][1][0],
+)
 
 # %% [markdown]
 # ## What we learnt
 #
-# A long life can have three causes. A steep dependence on the noise does not tell them apart, but
-# the dependence on the number of particles does.
-#
-# | Cause | The lifetime grows as | Example |
-# |---|---|---|
-# | slow instability of a saddle | $\log N$ | four multichromatic clusters |
-# | random walk on level ground | about $N$ | two Morse clusters |
-# | escape from a well | $e^{bN}$ | [clusters that dissolve](dissolving.ipynb) |
-#
-# In neither of the paper's examples do the long-lived clusters sit in a well.
+# - Four equal clusters are a saddle. No barrier holds them: they are
+#   [metastable](phase_diagrams.ipynb#what-metastable-means-in-this-book) because its instability is
+#   slow.
+# - The saddle has two unstable directions, so the collapse time has a Gumbel law of scale
+#   $1/(2\lambda)$. Its position follows from the mean-field equation, and grows as $\log N$.
+# - A steep dependence on the noise does not tell a saddle from a well. The dependence on $N$ does,
+#   and so does the shape of the survival function.
+# - A Markov model with few states gives a $T_1$ between the mean wait and the true decay time.
 #
 # ## Exercise
 #
@@ -412,7 +641,7 @@ book.say(f"""
 # %% tags=["solution"]
 early = runs.sel(time=min(10, duration)).values  # (run, grid cell)
 m_1 = np.abs(np.fft.rfft(early)[:, 1])  # up to a factor, which no rank depends on
-correlation = spearmanr(m_1, passages.times).statistic
+correlation = spearmanr(m_1, collapse_times(runs).times).statistic
 print(f"rank correlation: {correlation:.2f}")
 
 # %% [markdown] tags=["solution"]
@@ -420,4 +649,4 @@ print(f"rank correlation: {correlation:.2f}")
 # a well forgets its early fluctuations long before it escapes, and would give about 0.
 
 # %%
-book.sources(cd.simulate_spde, spde_steps, cd.kaplan_meier)
+book.sources(cd.stationary_state, cd.free_energy, cd.solve_mean_field, cd.tail_time)

@@ -167,9 +167,10 @@ book.figure(
 
 # %% [markdown]
 # Each bright band is a {term}`cluster`. Four of them form within a few time units, evenly spaced.
-# For a long time they hardly move, but trade particles. Then the lighter ones drain away, and the
-# heavier ones often slide together, until one is left. We call that the **{term}`collapse`**. When
-# it happens, and where the survivor sits, differ from run to run.
+# For a long time they hardly move, but trade particles. Then the lighter ones drain away.
+# [More often than not](multichromatic.ipynb#one-winner-or-two), two neighbours are left, and slide
+# together into a single cluster between their old places. We call the arrival at one cluster the
+# **{term}`collapse`**. When it happens, and where the last cluster sits, differ from run to run.
 #
 # ## 2. Measure distances between profiles
 #

@@ -493,7 +493,7 @@ book.say(f"""
 #
 # The pair is caught where the attraction overcomes this diffusion, at about the radius $a$ with
 # $|U(a)| = D$. A steep potential acts like an absorbing wall slightly further out, as
-# [on the ring](noise_study.ipynb). The **capture radius** is then given by
+# [on the ring](coarsening.ipynb). The **capture radius** is then given by
 # $a^2 = 2w^2(\log(1/D) + 0.577)$, where the number is Euler's constant.
 #
 # So the gap is a free random walker on a torus with an absorbing hole of radius $a$. The chance

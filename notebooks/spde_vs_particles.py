@@ -240,6 +240,8 @@ compare(
 # The slowest timescale of the Morse example is the wait until its last two clusters meet. That
 # takes thousands of units of time, or millions of steps, and is very costly with particles. The
 # next cell therefore simulates it only if the study's {term}`size` asks for it, as `paper` does.
+# [How Morse clusters coarsen](coarsening.ipynb#the-spde-moves-mass-that-particles-do-not) has a
+# sharper, indirect test, and shows one thing that the SPDE gets wrong here.
 
 # %%
 compared = {"multichromatic collapse": (passages["SPDE"], passages["particles"])}
@@ -403,7 +405,7 @@ for setup in ("SPDE", "SPDE, sampled"):
 # sampled start has density fluctuations from the first moment, whereas a flat one must wait for the
 # noise to build them up, so its clusters are born more nearly equal. A heavier cluster pulls harder
 # and grows at the others' expense, so an early difference is amplified instead of forgotten.
-# [Collapse time against noise strength](noise_study.ipynb) finds the rate at which it grows.
+# [The law of the collapse time](noise_study.ipynb) finds the rate at which it grows.
 
 # %%
 book.sources(cd.simulate_spde, spde_steps, cd.count_clusters)

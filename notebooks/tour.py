@@ -60,10 +60,11 @@ book.explorer(
 
 # %% [markdown]
 # Let it play, or drag the slider. Four clusters form within a few time units, and then little
-# seems to happen: the state is **{term}`metastable <metastable set>`**. The clusters only trade
-# particles. Watch their heights. Once one side of the ring has gained enough, it pulls in the rest,
-# and the run ends in a single cluster. We call that the **{term}`collapse`**. The forecast rises
-# while there are still four clusters, because the model has learnt what an uneven four look like.
+# seems to happen: the state is **{term}`metastable <metastable set>`**, which means that it lasts
+# long and then ends abruptly, at a random time. The clusters only trade particles.
+# Watch their heights. Once one side of the ring has gained enough, it pulls in the rest, and the
+# run ends in a single cluster. We call that the **{term}`collapse`**. The forecast rises while
+# there are still four clusters, because the model has learnt what an uneven four look like.
 #
 # ## What the three lines did
 #
@@ -147,10 +148,10 @@ book.figure(
 
 # %% [markdown]
 # The two systems coarsen in different ways. The multichromatic clusters stay in place, and
-# vanish nearly together. The Morse clusters wander, and merge in pairs when they meet, which takes
-# far longer: compare the time axes. In both embeddings the colours separate, although the diffusion
-# map was never told the number of clusters. The frames with a single cluster gather at one end of
-# $\xi_1$.
+# vanish nearly together. The Morse clusters go one at a time: light ones evaporate, and heavy ones
+# wander until [two collide](coarsening.ipynb). That takes far longer: compare the time axes. In
+# both embeddings the colours separate, although the diffusion map was never told the number of
+# clusters. The frames with a single cluster gather at one end of $\xi_1$.
 #
 # Here are the three steps with the paper's choices: the $L^2$ distance between profiles, two
 # coordinates, and ten states, each the {term}`Voronoi cell` of a centre.

@@ -441,7 +441,9 @@ with book.details("The criteria"):
 # %% [markdown]
 # ## What we learnt
 #
-# - Slow is not metastable. The evidence for sets is a barrier, which shows as a dip in the flux.
+# - Slow is not [metastable](phase_diagrams.ipynb#what-metastable-means-in-this-book). Where the
+#   system goes to and fro, the evidence for sets is a barrier, which shows as a dip in the flux. A
+#   one-way passage needs no barrier, but must be abrupt and come after a random wait.
 # - An error rate is set by an explicit null hypothesis, and then has to be measured, since real
 #   data never follow that hypothesis exactly.
 # - Measurement noise shortens every timescale of a Markov model, but cancels in a ratio of lagged

@@ -309,43 +309,37 @@ noises = [0.6, 0.7, 0.8, 0.9, 1.05, 1.15]
 at_rest = [means_from(1, noise, duration=40)[-1] for noise in noises]
 
 # %% [markdown]
-# To solve {eq}`walls-consistency` itself, we use the **{term}`free energy`** per person,
-#
-# $$
-# F(m) = \tfrac12 m^2 - \tfrac12 \sigma^2 \log Z(m),
-# $$ (walls-free-energy)
-#
-# with $Z$ from {eq}`walls-boltzmann`. It is built so that $F'(m) = 0$ is exactly
-# {eq}`walls-consistency`, and the stable solutions are its minima. At each solution it equals the
-# [free energy of the profile](model.ipynb) $c_m$, with the external potential included. So it gives
-# the right wells and the right barrier between them, and we may picture it as a landscape for the
-# mean opinion.
-
+# `cd.stationary_state` solves {eq}`walls-consistency` itself, and `cd.follow_branch` follows the
+# solution as the noise changes; [Phase diagrams](phase_diagrams.ipynb) explains both. The solutions
+# are the points where the **{term}`free energy`** per person, $F$, has no slope. Among all profiles
+# with a given mean, one of the form {eq}`walls-boltzmann` has the least $F$. So these profiles draw
+# a landscape for the mean opinion, with the right wells and the right barrier between them.
 
 # %%
-def free_energy(m, noise):
-    """Up to a constant."""
-    weights = np.exp(-2 * (x**4 / 4 - m * x) / noise**2)
-    return m**2 / 2 - noise**2 / 2 * np.log(weights.sum())
+decided = cd.stationary_state(wells, np.exp(-2 * (x - 1) ** 2))
+undecided = cd.stationary_state(wells, np.exp(-2 * x**2))
+branch = cd.follow_branch(wells, decided, sigma=(0.55, 1.2))
 
 
-def stable_mean(noise):
-    """The minimum of the free energy at m ≥ 0."""
-    return optimize.minimize_scalar(free_energy, bounds=(0, 1.5), args=(noise,)).x
+def landscape(noise):
+    """The mean opinion and the free energy of 101 Boltzmann profiles."""
+    pulls = np.linspace(-1.3, 1.3, 101)[:, None]
+    profiles = np.exp(-2 * (x**4 / 4 - pulls * x) / noise**2)
+    profiles /= 6 * profiles.mean(axis=1, keepdims=True)
+    heights = cd.free_energy(replace(wells, sigma=noise), profiles)
+    return 6 * (profiles * x).mean(axis=1), heights - heights[50]
 
 
 # %%
 fig, (left, right) = plt.subplots(1, 2, figsize=(6.8, 3.3), width_ratios=(2, 3))
-means = np.linspace(-1.1, 1.1, 111)
 for noise, dashes in (wells.sigma, "-"), (1.15, "--"):
-    heights = [free_energy(m, noise) - free_energy(0, noise) for m in means]
-    left.plot(means, heights, dashes, color=style.BLACK, label=rf"$\sigma = {noise}$")
+    left.plot(
+        *landscape(noise), dashes, color=style.BLACK, label=rf"$\sigma = {noise}$"
+    )
 left.set(xlabel="mean opinion $m$", ylabel="free energy $F(m) - F(0)$")
 left.legend(loc="upper center")
-grid = np.sort([*np.linspace(0.55, 1.2, 200), exact])
-branch = np.array([stable_mean(noise) for noise in grid])
-right.plot(grid, branch, "C0", grid, -branch, "C0")
-right.lines[0].set_label("minima of $F$")
+right.plot(branch.sigma, mean_opinion(branch.profiles), "C0", label="minima of $F$")
+right.plot([exact, 1.2], [0, 0], "C0")
 right.plot([0.55, exact], [0, 0], "C0:", label="maximum of $F$")
 right.plot(noises, at_rest, "C1o", label="solver")
 right.set(xlabel=r"noise $\sigma$", ylabel="mean opinion $m$")
@@ -367,7 +361,7 @@ book.say(rf"""
 # %% [markdown]
 # ### How long does a majority last?
 #
-# A finite crowd does not stay in one minimum of {eq}`walls-free-energy`. To change sides it must
+# A finite crowd does not stay in one minimum of the free energy. To change sides it must
 # climb to $m = 0$, over a barrier $\Delta F$ for each of its $N$ members. For large $N$, the
 # **{term}`Arrhenius law`** then says that
 #
@@ -388,7 +382,7 @@ book.say(rf"""
 # flickering around $m = 0$ does not. Such regions are called {term}`core sets <core set>`.
 
 # %%
-m_stable = stable_mean(wells.sigma)
+m_stable = mean_opinion(decided.profile)
 
 
 def mean_stay(m):
@@ -455,7 +449,7 @@ people = np.array(sizes.well_particles)
 estimate, low, high = np.transpose(
     [(row["T₁"].estimate, row["T₁"].low, row["T₁"].high) for row in rows]
 )
-barrier = free_energy(0, wells.sigma) - free_energy(m_stable, wells.sigma)
+barrier = undecided.free_energy - decided.free_energy
 slope = 2 * barrier / wells.sigma**2
 fig, ax = plt.subplots()
 bars = [estimate - low, high - estimate]

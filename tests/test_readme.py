@@ -18,6 +18,16 @@ def test_the_example_runs_and_finds_the_papers_timescale(tmp_path, monkeypatch):
     assert baselines.model < baselines.time / 2
 
 
+def test_the_examples_on_clusters_and_stationary_states_run():
+    system = clusterdyn.examples.MULTICHROMATIC
+    names = {"cd": clusterdyn, "np": np, "system": system}
+    names["runs"] = clusterdyn.simulate_spde(system, duration=20)
+    for code in re.findall(r"```python\n(.*?)```", README, re.DOTALL)[1:3]:
+        exec(code, names)
+    assert names["coarse"].n_clusters[:, -1].mean() < names["start"].n_clusters.mean()
+    assert not names["four"].is_stable
+
+
 def test_links_lead_to_files():
     targets = re.findall(r"\]\((?!https:)([^)#]+)", README)
     assert targets
@@ -25,7 +35,7 @@ def test_links_lead_to_files():
 
 
 def test_the_example_on_features_finds_its_chain():
-    names = {"cd": clusterdyn}
+    names = {"cd": clusterdyn, "np": np}
     (code,) = (c for c in re.findall(r"```python\n(.*?)```", README, re.DOTALL) if "euclidean" in c)
     exec(code, names)
     assert names["found"].headline.startswith("Metastable")

@@ -45,3 +45,17 @@ voter_runs: 96
 voter_frames: 1000
 neuron_runs: 128
 neuron_frames: 1400
+coarsening:
+  duration: 200
+  particles: 256
+  labelled: 64
+  other_particles: 64
+  other_systems: 256
+  spde: 256
+  pairs: 1000
+  launches: 64
+  exchange_duration: 40
+  long_ring: 2500
+  repeats: 32
+phase_durations: [120, 60]
+law_trajectories: 1024

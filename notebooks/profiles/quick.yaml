@@ -45,3 +45,17 @@ voter_runs: 32
 voter_frames: 1000
 neuron_runs: 64
 neuron_frames: 800
+coarsening:
+  duration: 100
+  particles: 64
+  labelled: 16
+  other_particles: 32
+  other_systems: 64
+  spde: 128
+  pairs: 200
+  launches: 16
+  exchange_duration: 40
+  long_ring: 1000
+  repeats: 16
+phase_durations: [80, 30]
+law_trajectories: 256

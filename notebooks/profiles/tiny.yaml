@@ -45,3 +45,17 @@ voter_runs: 8
 voter_frames: 600
 neuron_runs: 16
 neuron_frames: 400
+coarsening:
+  duration: 14
+  particles: 16
+  labelled: 16
+  other_particles: 4
+  other_systems: 4
+  spde: 16
+  pairs: 8
+  launches: 2
+  exchange_duration: 3
+  long_ring: 100
+  repeats: 2
+phase_durations: [8, 1]
+law_trajectories: 16

@@ -12,7 +12,7 @@ from typing import Any
 import numba
 import numpy as np
 import pandas as pd
-from tests.benchmark import analysis, kernels, plane, scale, walls
+from tests.benchmark import analysis, clusters, kernels, plane, scale, stationary, walls
 
 from clusterdyn.runtime.parallel import Workers
 
@@ -20,6 +20,8 @@ _PARTS = {
     "kernels": kernels.measure,
     "plane": plane.measure,
     "walls": walls.measure,
+    "clusters": clusters.measure,
+    "stationary": stationary.measure,
     "analysis": analysis.measure,
     "scale": scale.measure,
 }
