@@ -124,7 +124,7 @@ def _could_be_crowded(rows: Frames, grid: Grid) -> NDArray[np.bool_]:
     particle = steps.min(axis=1, where=steps > 0, initial=np.inf)
     # The SPDE has no particles, but its noise shows in how far cells go below zero.
     undershoot = -np.minimum(cells, 0).sum(axis=1) / np.maximum((cells < 0).sum(axis=1), 1)
-    noise = np.maximum(particle, 4 * undershoot)
+    noise = np.maximum(particle, 6 * undershoot)
     possible[possible] = cells.var(axis=1) >= _LEAST_DISPERSION * noise
     return possible
 
