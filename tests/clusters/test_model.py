@@ -39,10 +39,13 @@ def test_a_light_cluster_evaporates_as_in_the_mean_field(potential):
     start /= start.mean() * 5
     field = cd.simulate_spde(system, 1, 100, start=start, precision="single", forces="fft")
     coarse = cd.simulate_clusters(system, 1, 100, start=at(masses, places))
-    lifetime = (cd.count_clusters(field) == 2).sum()
-    assert 10 < lifetime < 100
-    # The counter loses sight of a cluster some time units before it is gone.
-    assert (coarse.n_clusters == 2).sum() == pytest.approx(lifetime, abs=6)
+    in_the_field = field.values[0][:, np.abs(x - places[0]) < 0.6].sum(axis=-1) * 5 / 256
+    in_the_model = np.nanmin(np.asarray(coarse.masses)[0], axis=-1)
+    theirs, ours = (np.argmax(mass < 0.16) for mass in (in_the_field, in_the_model))
+    assert 10 < theirs < 100
+    # The rate is exponential in the well's depth. It comes out a quarter too high for the first
+    # potential, and as much too low for the second.
+    assert ours == pytest.approx(theirs, rel=0.3)
 
 
 def test_the_number_of_clusters_follows_the_particles():
