@@ -107,9 +107,10 @@ found
 # %% [markdown]
 # Read the table across: what the model predicts should agree with what can be measured on the runs
 # without it. The second row is a **{term}`mean first passage time`**: the wait that is left,
-# averaged over the frames with many clusters. Each line below the table is one check, and
-# [the chapter on the verdict](verdict.ipynb) explains them all. The last paragraph lists settings
-# and scores, which you can skip for now.
+# averaged over the frames with many clusters. The second table has the two sets, before the
+# collapse and after it, with their shares of the frames and their lifetimes. Each line below it is
+# one check, and [the chapter on the verdict](verdict.ipynb) explains them all. The last paragraph
+# lists settings and scores, which you can skip for now.
 #
 # ## The paper's model
 #

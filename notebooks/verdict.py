@@ -154,7 +154,8 @@ for has_sets, title in (True, "Kinds with sets"), (False, "Kinds without sets"):
 # ## Are there metastable sets?
 #
 # This question is about the system, and `analyse` answers it before it fits any Markov model. So
-# trying many models cannot raise the rate of false alarms.
+# trying many models cannot raise the rate of false alarms. `cd.detect_metastability` takes this
+# step alone.
 #
 # ### Slow coordinates
 #
@@ -185,7 +186,10 @@ for has_sets, title in (True, "Kinds with sets"), (False, "Kinds without sets"):
 #    travel;
 # 4. **mass:** the brightness that was divided out.
 #
-# Features are their own observables, followed by their diffusion coordinates and their steps.
+# Features are their own observables, followed by their diffusion coordinates and their steps. If
+# all of these fail, the first kind gets two more tries. One is without any frequency that has 30
+# times the power of those around it, such as mains hum. The other, for features, takes each of the
+# six slowest on its own, since many irrelevant features can drown one that switches.
 #
 # Once sets are found, the slow coordinates that separate them can also serve to build the model.
 # The Euclidean distance in them is called the **kinetic distance**. `analyse` takes it unless a
@@ -286,11 +290,13 @@ book.say("""
 #
 # - **Enough data.** A rate from $n$ events has a relative error of $1 / \sqrt n$. So the data must
 #   cross from the {term}`core <core set>` of one set to that of the other often enough. Without a
-#   barrier, they must be long enough to have shown twice that many, or else we cannot tell.
+#   barrier, they must be long enough to have shown twice that many, in runs of a dozen frames or
+#   more. Or else we cannot tell.
 # - **Metastability: random times.** A *round trip* is the time to go to the other set and back. For
 #   two Markov states it is a sum of two exponential waits, so its standard deviation over its mean,
 #   the **coefficient of variation**, is at least $1 / \sqrt 2 = 0.71$. Far less means an
-#   oscillation, unless the round trips are so few that chance could make them that alike.
+#   oscillation, unless the round trips are so few that chance could make them that alike, or the
+#   runs so short that only brief ones fit.
 # - **Metastability: long lives.** $T_1$ must last a few frames.
 #
 # Each set is then searched for further barriers, up to five sets.
@@ -301,8 +307,9 @@ book.say("""
 # is hardly ever left, we need no search: the sets are before it and in it. But a steady trend also
 # crosses a threshold once. We tell them apart by the **abruptness**: how far the data move during a
 # short span around the arrival, over how far they moved in the same span just before. A trend gives
-# 1. The waits must again be random. The verdict's reason says whether the data switch to and fro,
-# or pass one way.
+# 1. If too few frames lie around the arrivals to measure this, the data are too short. The waits
+# must again be random. The verdict's reason says whether the data switch to and fro, or pass one
+# way.
 #
 # ### Trends, and runs that differ
 #
@@ -375,6 +382,15 @@ book.say(f"""
 # *memberships*, the probabilities that it lies in each set. A printed verdict lists it as the
 # *measured* $T_1$. Its interval is the **jackknife's**: we leave out each run in turn, or each
 # block of a few long runs, and see how much the estimate moves.
+#
+# A slower process can hide behind a fast one, as when each set has stages that look alike. So we
+# double $\delta$, for as long as a quarter of the correlation is left. If the estimate at least
+# doubles, we take it where it stops growing. If it never stops, it is only a lower bound, and its
+# interval has no upper end.
+#
+# Noise also shortens the lifetimes of the sets, since a frame in the wrong set looks like a visit.
+# We measure how often that happens on frames whose neighbours on both sides agree, and divide it
+# out of the covariances. That gives the populations, lifetimes and rates of `found.metastability`.
 #
 # A one-way passage in several stages, such as the paper's collapse, has no single exponential.
 # There `relaxation_time` is the Markov model's own $T_1$, and the measured value beside it is the

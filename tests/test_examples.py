@@ -11,7 +11,7 @@ import clusterdyn as cd
 MAIN = """System simulate_spde simulate_particles read_profiles read_particles pairwise_distances
     DiffusionMap embed VoronoiPartition count_clusters estimate_markov_model MarkovModel bootstrap
     implied_timescales chapman_kolmogorov kaplan_meier reduce select_model analyse track_clusters
-    simulate_clusters free_energy stationary_state follow_branch"""
+    simulate_clusters free_energy stationary_state follow_branch detect_metastability"""
 DOCUMENTED = [name for name in cd.__all__ if ">>>" in (getattr(cd, name).__doc__ or "")]
 
 

@@ -62,6 +62,8 @@ from .reduction import reduce as reduce
 from .reduction import select_model as select_model
 from .reduction.analysis import Analysis as Analysis
 from .reduction.analysis import analyse as analyse
+from .reduction.metastability import Metastability as Metastability
+from .reduction.metastability import detect_metastability as detect_metastability
 from .runtime.messages import ClusterdynWarning as ClusterdynWarning
 from .simulation import BlowUpError as BlowUpError
 from .simulation import largest_stable_dt as largest_stable_dt

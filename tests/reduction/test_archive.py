@@ -75,6 +75,6 @@ def test_pickled_arrays_and_newer_formats_are_refused(tmp_path):
     np.savez(path := tmp_path / "model.npz", **{**arrays, "labels": np.array([{}])})
     with pytest.raises(ValueError, match="allow_pickle=False"):
         cd.load_model(path)
-    np.savez(path, header=json.dumps({"format_version": 4}))
-    with pytest.raises(ValueError, match=r"format version 4.*upgrade"):
+    np.savez(path, header=json.dumps({"format_version": 5}))
+    with pytest.raises(ValueError, match=r"format version 5.*upgrade"):
         cd.load_model(path)

@@ -84,9 +84,10 @@ def test_no_text_speaks_of_clusters(found):
     short = np.eye(2)[CHAIN.simulate(29, 0, n_trajectories=50)] + VALUES.reshape(50, 30, 2) / 9
     targeted = cd.analyse(short, target=lambda frames: frames[:, 1] > 0.5, **SMALL)
     assert "arrival curve" in str(targeted)
+    reduced = cd.reduce(VALUES, "euclidean", n_training=50)
     with pytest.raises(ValueError, match="no target") as refusal:
-        found.reduced.forecast(VALUES[0], 1)
-    plain = cd.reduce(VALUES, "euclidean", n_training=50).summary(n_resamples=10)
+        reduced.forecast(VALUES[0], 1)
+    plain = reduced.summary(n_resamples=10)
     assert not re.search(
         "cluster|collaps|profile|shape", f"{found}{targeted}{plain}{refusal.value}"
     )

@@ -12,7 +12,7 @@ from clusterdyn.domain import names
 from clusterdyn.domain.grid import Frames, Grid, Length
 from clusterdyn.domain.labelled import in_order, times_of
 from clusterdyn.domain.profiles import as_floats, as_frames, carried_length, require_finite
-from clusterdyn.runtime.messages import warn
+from clusterdyn.runtime.messages import listing, warn
 
 _DIMS = ("trajectory", "time", "feature")
 
@@ -82,6 +82,35 @@ def as_features(name: str, data: object, *, allow_absent: bool = True) -> tuple[
     remedy = "fill it in, or set the whole frame to NaN to mark it absent"
     require_finite(name, values, (-1,) if allow_absent else None, remedy)
     return values, Features(values.shape[-1], _names(titles))
+
+
+def warn_of_wraps(space: Space, runs: xr.DataArray) -> None:
+    """An angle that crosses the ends of its range looks like a switch between them."""
+    if not isinstance(space, Features):
+        return
+    values = runs.values
+    low, high = (edge.reduce(values, axis=(0, 1)) for edge in (np.fmin, np.fmax))
+    n_jumps = (np.abs(np.diff(values, axis=1)) > 0.9 * (high - low)).sum(axis=(0, 1))
+    wrapped = [k for k in np.flatnonzero(n_jumps >= 3) if _has_hard_edges(values[..., k])]
+    if wrapped:
+        k, titles = wrapped[0], [repr(space.names[k]) if space.names else k for k in wrapped]
+        warn(
+            f"feature {listing(titles)} jumps across its whole range, from {low[k]:.3g} to "
+            f"{high[k]:.3g}, as an angle does where it wraps round; one well would then pass for "
+            "two. If it is periodic, pass its cosine and sine instead"
+        )
+
+
+def _has_hard_edges(series: Frames) -> bool:
+    """Whether values come right up to both ends of their range, with no tail and no pile there."""
+    values = np.sort(series[~np.isnan(series)])
+    n = min(len(values) // 30, 20)
+    for side in (values, values[::-1]):
+        # At an even density, the outermost n values span a third of what the outermost 3n do.
+        outer, inner = abs(side[n] - side[0]), abs(side[3 * n] - side[0])
+        if not 0.05 * inner < outer < 0.55 * inner:
+            return False
+    return True
 
 
 def as_frames_or_features(

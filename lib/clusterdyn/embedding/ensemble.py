@@ -3,7 +3,7 @@
 import hashlib
 import os
 from collections.abc import Iterable
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from typing import Any
 
 import numpy as np
@@ -30,6 +30,7 @@ from clusterdyn.runtime.store import Receive, collect
 from clusterdyn.version import __version__
 
 _FRAMES_PER_CHUNK, _CELLS_AT_ONCE = 2048, 2**20
+_CONDITIONS = ("sigma", "n_particles", "potential", "external")
 
 
 @dataclass(frozen=True, repr=False, eq=False)
@@ -51,6 +52,8 @@ class Embedding:
         The first weighted Fourier moduli, which the baselines use. Features have none.
     time_unit : str
         Empty unless the data told it.
+    conditions : dict
+        What the data's ``attrs`` say of their system, such as ``sigma``.
     """
 
     diffusion_map: DiffusionMap
@@ -60,6 +63,7 @@ class Embedding:
     interval: float
     moduli: NDArray[np.float32] | None = None
     time_unit: str = ""
+    conditions: dict[str, object] = field(default_factory=dict)
 
     @property
     def present(self) -> NDArray[np.bool_]:
@@ -184,7 +188,18 @@ def embed(
     if isinstance(space, Grid):
         n_clusters = np.nan_to_num(columns[..., -1], nan=UNCOUNTED).astype(np.int64)
     coordinates, nearest = columns[..., :-2], columns[..., -2]
-    return Embedding(dmap, coordinates, nearest, n_clusters, runs.interval, moduli, runs.time_unit)
+    labels = runs.time_unit, conditions_of(runs.data)
+    return Embedding(dmap, coordinates, nearest, n_clusters, runs.interval, moduli, *labels)
+
+
+def conditions_of(data: object) -> dict[str, object]:
+    """What frames, or their embedding, state of the system that made them."""
+    if isinstance(data, list | tuple):
+        return conditions_of(data[0]) if data else {}
+    if isinstance(data, Embedding):
+        return data.conditions
+    attrs = getattr(data, "attrs", {})
+    return {key: np.asarray(attrs[key]).tolist() for key in _CONDITIONS if key in attrs}
 
 
 def training_frames(runs: Ensemble, n_training: int, seed: int) -> Frames:

@@ -1,5 +1,7 @@
 """Observables of a frame, among which slow ones are looked for: its shape, position or motion."""
 
+from collections.abc import Sequence
+
 import numpy as np
 import scipy.fft
 from numpy.typing import NDArray
@@ -10,7 +12,7 @@ from clusterdyn.domain.grid import Frames
 Observables = NDArray[np.floating]  # (..., time, k); NaN for an absent frame
 
 _MOST_CRESTS = {1: 32, 2: 4, 3: 2}  # along an axis, by the number of axes
-_MOST_TURNING_FEATURES = 6
+MOST_TURNING_FEATURES = 6
 
 
 def views_of(space: Space) -> tuple[str, ...]:
@@ -38,10 +40,15 @@ def condensed(frames: Frames, space: Space) -> NDArray[np.inexact]:
     return scipy.fft.rfftn(frames, shape, space.axes, norm="forward")[..., kept]
 
 
-def observe(values: NDArray[np.inexact], view: str, relative: bool) -> Observables:
-    """One view of :func:`condensed` frames (..., time, k). ``relative`` divides by the mass."""
+def observe(
+    values: NDArray[np.inexact], view: str, relative: bool, turning: Sequence[int] | None = None
+) -> Observables:
+    """One view of :func:`condensed` frames (..., time, k). ``relative`` divides by the mass.
+
+    ``turning`` are the features whose rotation the view "motion" sees; by default the first few.
+    """
     if not np.iscomplexobj(values):
-        return _motion_of_features(values.real) if view == "motion" else values.real
+        return _motion_of_features(values.real, turning) if view == "motion" else values.real
     mass = values[..., :1].real
     if view == "mass":
         return mass
@@ -57,10 +64,11 @@ def observe(values: NDArray[np.inexact], view: str, relative: bool) -> Observabl
     return (after * before.conj()).imag
 
 
-def _motion_of_features(values: Observables) -> Observables:
+def _motion_of_features(values: Observables, turning: Sequence[int] | None) -> Observables:
     """Each feature's step, and the area that each pair of a few features sweeps out."""
     before, after = _neighbours(values.astype(float))
-    first, second = np.triu_indices(min(values.shape[-1], _MOST_TURNING_FEATURES), 1)
+    chosen = np.arange(values.shape[-1])[:MOST_TURNING_FEATURES] if turning is None else turning
+    first, second = (np.array(chosen, int)[k] for k in np.triu_indices(len(chosen), 1))
     areas = before[..., first] * after[..., second] - before[..., second] * after[..., first]
     return np.concatenate([after - before, areas], axis=-1)
 

@@ -45,6 +45,7 @@ class ToSlowCoordinates:
     view: str
     relative: bool
     projection: Projection
+    turning: tuple[int, ...] | None = None
 
     def __call__(self, frames: Frames, space: Space) -> Frames:
         if self.projection.degree >= 0 and frames.ndim == len(space.shape):
@@ -52,7 +53,7 @@ class ToSlowCoordinates:
                 "this model takes each run's own trend from it, which one frame does not show; "
                 "pass whole trajectories"
             )
-        observables = observe(condensed(frames, space), self.view, self.relative)
+        observables = observe(condensed(frames, space), self.view, self.relative, self.turning)
         return levelled(self.projection(observables), self.projection.degree)
 
 

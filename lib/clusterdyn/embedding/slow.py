@@ -30,8 +30,13 @@ class Projection:
     degree: int = -1  # of the polynomial in time that is taken from each run; -1 for none
 
     @classmethod
-    def whitening(cls, observables: Observables, degree: int = -1) -> Self:
-        """To uncorrelated components of unit variance, as many as the frames can bear."""
+    def whitening(
+        cls, observables: Observables, degree: int = -1, column: int | None = None
+    ) -> Self:
+        """To uncorrelated components of unit variance, as many as the frames can bear.
+
+        With a ``column``, all other observables are left out.
+        """
         frames = observables[~np.isnan(observables[..., 0])]
         sample = frames[:: len(frames) // _MOST_SAMPLED + 1].astype(float)
         low, high = np.quantile(sample, [_TAIL, 1 - _TAIL], axis=0)
@@ -41,6 +46,8 @@ class Projection:
         covariance = centred.T @ centred / len(centred)
         spread = np.sqrt(covariance.diagonal())
         varies = spread > 100 * np.finfo(observables.dtype).eps * np.maximum(abs(low), abs(high))
+        if column is not None:
+            varies &= np.arange(len(varies)) == column
         spread = np.where(varies, spread, np.inf)
         variances, axes = np.linalg.eigh(covariance / np.outer(spread, spread))
         kept = variances > 1e-6
@@ -107,6 +114,16 @@ def slow_coordinates(white: NDArray[np.float64], most: int) -> NDArray[np.float6
     # Noise alone gives the best of k directions a correlation of up to about 2 sqrt(k / pairs).
     remembers = np.diag(axes.T @ lagged[0] @ axes) > 2 * np.sqrt(white.shape[-1] / counts[0])
     return white @ axes[:, remembers]
+
+
+def slowest_columns(values: Observables, most: int) -> list[int]:
+    """The observables with the largest autocorrelation at lag 1, if it is more than chance."""
+    centred = np.nan_to_num(values - np.nanmean(values, axis=(0, 1)))
+    variances = np.einsum("rtk,rtk->k", centred, centred).clip(1e-30)
+    correlations = np.einsum("rtk,rtk->k", centred[:, :-1], centred[:, 1:]) / variances
+    by_chance = 4 / np.sqrt(np.count_nonzero(~np.isnan(values[..., 0])))
+    order = np.argsort(-np.abs(correlations), kind="stable")[:most]
+    return [int(k) for k in order if abs(correlations[k]) > by_chance]
 
 
 def _lagged_sum(filled: NDArray[np.float64], lag: int) -> NDArray[np.float64]:

@@ -12,7 +12,7 @@ from numpy.typing import ArrayLike, NDArray
 
 from clusterdyn.distances.pairwise import METRICS, Metric, admits_features
 from clusterdyn.domain.ensemble import Ensemble, as_ensemble
-from clusterdyn.domain.features import Features
+from clusterdyn.domain.features import warn_of_wraps
 from clusterdyn.domain.grid import Length
 from clusterdyn.embedding.ensemble import training_frames
 from clusterdyn.embedding.forecast_partition import ForecastPartition, Moments
@@ -20,8 +20,9 @@ from clusterdyn.embedding.preparation import KINETIC
 from clusterdyn.markov import MetastableSets
 from clusterdyn.reduction import sets, verdict
 from clusterdyn.reduction.dynamics import Dynamics, find_dynamics
-from clusterdyn.reduction.embeddings import Embedder
+from clusterdyn.reduction.embeddings import TRAINING_FRAMES, Embedder
 from clusterdyn.reduction.evidence import Evidence, gather
+from clusterdyn.reduction.metastability import Metastability, describe, nothing_changes
 from clusterdyn.reduction.model import ReducedModel, estimate
 from clusterdyn.reduction.scoring import Contest, Score
 from clusterdyn.reduction.search import FRAMES_PER_STATE, Candidate, Search, in_order_of_preference
@@ -36,7 +37,6 @@ from clusterdyn.validation import Interval
 if TYPE_CHECKING:
     from distributed import Client
 
-_TRAINING_FRAMES = 256
 _FEWEST_STATES, _FEWEST_FRAMES = 4, 20
 
 
@@ -55,6 +55,8 @@ class Analysis:
         The set-ups that were scored on the chosen embedding, best first.
     starts : array or None
         The time of each trajectory's first frame, if the data told it.
+    metastability : Metastability
+        The search for sets, with their populations, lifetimes and rates. No model enters it.
     """
 
     summary: Summary
@@ -62,6 +64,7 @@ class Analysis:
     metrics: dict[str, float] = field(default_factory=dict)
     candidates: tuple[Candidate, ...] = ()
     starts: NDArray[np.float64] | None = None
+    metastability: Metastability = field(default_factory=lambda: Metastability(()))
 
     @property
     def checks(self) -> tuple[Check, ...]:
@@ -116,10 +119,12 @@ class Analysis:
         return pd.DataFrame(found, columns=list(columns)).astype(columns)
 
     def __repr__(self) -> str:
-        return as_text(self.summary, f"{self.headline}. {self.reason}")
+        return as_text(self.summary, f"{self.headline}. {self.reason}", self.metastability.rows())
 
     def _repr_markdown_(self) -> str:
-        return as_markdown(self.summary, f"{self.headline}. {self.reason}")
+        return as_markdown(
+            self.summary, f"{self.headline}. {self.reason}", self.metastability.rows()
+        )
 
 
 def analyse(
@@ -146,13 +151,14 @@ def analyse(
     Choices are scored by the mean squared error of forecasts 1, 2, 4, ... frames ahead, in
     three-fold cross-validation on at most about 100,000 frames.
 
-    1. **Embed.** Densities are scaled to one mass, and features to unit variance. Of "spectrum",
+    1. **Look for metastable sets,** with no Markov model, as :func:`detect_metastability` does.
+       They lie on both sides of a target that is entered by a jump, at a random time and for good.
+       Or else they lie on both sides of a barrier along a slow coordinate: of the shape, the
+       position, the motion or the mass, in that order. Features have their values and their
+       motion. These tests share one false-alarm rate.
+    2. **Embed.** Densities are scaled to one mass, and features to unit variance. Of "spectrum",
        "l2" and "wasserstein", the first wins that is within 3% or two standard errors of the best.
        In a plane they are "spectrum-symmetric", "spectrum" and "l2".
-    2. **Look for metastable sets,** with no Markov model. They lie on both sides of a target that
-       is entered by a jump, at a random time and for good. Or else they lie on both sides of a
-       barrier along a slow coordinate: of the shape, the position, the motion or the mass, in that
-       order. Features have their values and their motion. These tests share one false-alarm rate.
     3. **Let the dynamics choose the coordinates.** Those that separate the sets replace the
        embedding, unless it forecasts clearly better.
     4. **Score set-ups:** numbers of coordinates, of states of a :class:`ForecastPartition`, and
@@ -185,7 +191,7 @@ def analyse(
 
     See Also
     --------
-    Analysis, ReducedModel, reduce
+    Analysis, detect_metastability, ReducedModel, reduce
 
     References
     ----------
@@ -208,23 +214,24 @@ def analyse(
         Workers(n_threads, client, progress),
     )
     n_resamples = checks.integer("n_resamples", n_resamples, 2)
-    n_training = _unless_auto("n_training", n_training, 2) or _TRAINING_FRAMES
+    n_training = _unless_auto("n_training", n_training, 2) or TRAINING_FRAMES
     if not callable(metric):
         checks.choice("metric", metric, ("auto", KINETIC, *METRICS))
     is_auto = isinstance(target, str) and checks.choice("target", target, ["auto"]) == "auto"
     data = as_ensemble(runs, length, interval, admit_features=admits_features(metric))
+    warn_of_wraps(data.space, data.data)
     given = None if is_auto or target is None else Target.given(target, data)
     embedder = Embedder(data, training_frames(data, n_training, seed), metric, epsilon, search)
     # The checks report a poor embedding, and only the chosen one matters.
     with quiet(), nullcontext() if progress else without_bars():
         if obstacle := _obstacle(data, embedder, search):
             return _no_model(obstacle)
-        # 1. Embed.
-        embedding = embedder.embed(embedder.metrics[0])
-        goal = Target.collapse(embedding) if is_auto else given
-        embedding, metrics = embedder.best(embedding, goal)
-        # 2. Look for metastable sets.
-        dynamics, separation = find_dynamics(embedder.views(embedding), goal, embedding, seed)
+        # 1. Look for metastable sets.
+        goal = Target.collapse(embedder.first) if is_auto else given
+        dynamics, separation = find_dynamics(embedder.views(), goal, embedder.first, seed)
+        metastability = describe(dynamics, goal, embedder.first)
+        # 2. Choose a metric.
+        embedding, metrics = embedder.best(goal)
         try:
             # 3. Let the dynamics choose the coordinates.
             if separation is not None:
@@ -237,9 +244,9 @@ def analyse(
             reduced, evidence = _choose(contest, dynamics, candidates, search, n_resamples)
         except Unsupported:
             finding = "no trajectory has enough frames in a row to fit a model and to test it"
-            return _no_model(Check("enough data", False, finding, verdict.MORE_DATA))
+            return _no_model(Check("enough data", False, finding, verdict.MORE_DATA), metastability)
         summary = summarise(reduced, evidence, n_resamples, seed)
-    return Analysis(summary, reduced, metrics, tuple(candidates), data.starts)
+    return Analysis(summary, reduced, metrics, tuple(candidates), data.starts, metastability)
 
 
 def _unless_auto(name: str, value: int | str, least: int = 1) -> int | None:
@@ -253,16 +260,12 @@ def _obstacle(data: Ensemble, embedder: Embedder, search: Search) -> Check | Non
         finding = f"there are {n} frames, and a model needs at least {needed}"
         hint = ", or give n_states to fit one all the same" if n >= _FEWEST_FRAMES else ""
         return Check("enough data", False, finding, verdict.MORE_DATA + hint)
-    if embedder.metrics:
-        return None
-    finding = "the profile may move, but it keeps one shape"
-    if embedder.is_free or isinstance(data.space, Features):
-        finding = "the frames are all alike"
-    return Check("metastability", False, finding, "record other data")
+    return None if embedder.metrics else nothing_changes(embedder)
 
 
-def _no_model(failed: Check) -> Analysis:
-    return Analysis(Summary("No model was fitted.", {}, (failed,)))
+def _no_model(failed: Check, metastability: Metastability | None = None) -> Analysis:
+    summary = Summary("No model was fitted.", {}, (failed,))
+    return Analysis(summary, metastability=metastability or Metastability((failed,)))
 
 
 def _choose(
@@ -293,7 +296,7 @@ def _choose(
 
     ranking = list(candidates)
     best = fitted(ranking[0])
-    if all(check.passed for check in verdict.data_checks(best[1])):
+    if all(check.passed for check in verdict.data_checks(dynamics, embedding.interval)):
         for reduced, evidence in map(fitted, in_order_of_preference(ranking)):
             if all(check.passed for check in verdict.model_checks(evidence)):
                 return reduced, evidence

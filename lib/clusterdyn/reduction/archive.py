@@ -28,7 +28,7 @@ from clusterdyn.validation.barrier import Barrier, Crossings
 from clusterdyn.validation.drift import Drift
 from clusterdyn.version import __version__
 
-FORMAT_VERSION = 3
+FORMAT_VERSION = 4
 _ESTIMATORS = {
     kind.__name__: kind
     for kind in (DiffusionMap, ForecastPartition, GridPartition, VoronoiPartition)
@@ -56,6 +56,7 @@ def write(reduced: Fit, path: str | os.PathLike[str]) -> None:
         "clusterdyn_version": __version__,
         "interval": reduced.embedding.interval,
         "time_unit": reduced.embedding.time_unit,
+        "conditions": reduced.embedding.conditions,
         "lag_time": model.lag_time,
         "convergence": model.convergence and asdict(model.convergence),
         "A": reduced.A,
@@ -182,6 +183,7 @@ def _fit(header: dict[str, Any], arrays: dict[str, Any]) -> Fit:
         dmap.length_ = tuple(dmap.length_.tolist())
         dmap.length = tuple(dmap.length) if np.ndim(dmap.length) else dmap.length
     embedded = {"n_clusters": None, "time_unit": header.get("time_unit", ""), **group("embedding")}
+    embedded["conditions"] = header.get("conditions", {})
     return Fit(
         embedding=Embedding(dmap, interval=header["interval"], **embedded),
         partition=estimator("partition"),

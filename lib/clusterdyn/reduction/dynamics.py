@@ -2,11 +2,11 @@
 
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass, replace
+from typing import Protocol
 
 import numpy as np
 from numpy.typing import NDArray
 
-from clusterdyn.embedding import Embedding
 from clusterdyn.embedding.observables import Observables
 from clusterdyn.embedding.slow import (
     Projection,
@@ -15,20 +15,33 @@ from clusterdyn.embedding.slow import (
     memory,
     run_trends,
     slow_coordinates,
+    slowest_columns,
 )
 from clusterdyn.reduction.scoring import LEADING
-from clusterdyn.reduction.targets import Target
+from clusterdyn.reduction.targets import Counted, Target
 from clusterdyn.validation import Interval, criteria
 from clusterdyn.validation.barrier import Barrier, Crossings, find_barrier
 from clusterdyn.validation.drift import TREND_DEGREE, Drift, find_drift
 from clusterdyn.validation.one_way import abruptness, beyond, has_stages
 from clusterdyn.validation.relaxation import between_sets, relaxation_times
+from clusterdyn.validation.rhythms import strongest_echo, without_lines
 
 MOST_SETS = 5
 #: The quantity of a :class:`Drift` in how much time the data spend in each set.
 OCCUPANCY = "share of time in each set"
 _MOST_SLOW = 6
 _NO_SET = -1
+
+
+class Recording(Counted, Protocol):
+    """What the search needs to know of the data besides its views. An ``Embedding`` has it."""
+
+    @property
+    def interval(self) -> float: ...
+    @property
+    def moduli(self) -> NDArray[np.float32] | None: ...
+    @property
+    def coordinates(self) -> NDArray[np.float64]: ...
 
 
 @dataclass(frozen=True)
@@ -57,12 +70,19 @@ class Dynamics:
         Over the barrier, or into the target, if there is either.
     barrier : Barrier or None
     abruptness : float or None
-        For a one-way passage: how many times faster the data move in it than just before.
+        For a one-way passage: how many times faster the data move in it than just before; NaN if
+        that could not be measured.
     drifts : tuple of Drift
     relaxation : tuple of Interval
         T₁, T₂, ..., free of measurement noise; empty if only a model can tell them.
     memberships : array of shape (trajectory, time, set), or None
         How much each frame belongs to each set, if these lie on the sides of a barrier.
+    searched : tuple of str
+        The views that were searched in vain.
+    longest_run : int or None
+        In frames.
+    echo : (int, float) or None
+        Where nothing is slow: the lag and size of the largest autocorrelation, if it is no chance.
     """
 
     view: str
@@ -74,6 +94,9 @@ class Dynamics:
     drifts: tuple[Drift, ...] = ()
     relaxation: tuple[Interval, ...] = ()
     memberships: NDArray[np.float32] | None = None
+    searched: tuple[str, ...] = ()
+    longest_run: int | None = None
+    echo: tuple[int, float] | None = None
 
     @property
     def is_arrival(self) -> bool:
@@ -90,21 +113,25 @@ class Separation:
     coordinates: NDArray[np.float64]
 
 
-def view_of(embedding: Embedding) -> View:
+def view_of(embedded: Callable[[], Recording], metric: object) -> View:
     """The diffusion coordinates, in which sets can show that no linear projection separates."""
-    metric = embedding.diffusion_map.metric
+
+    def leading() -> Observables:
+        # They are uncorrelated, so whitening could not tell which of them to keep.
+        embedding = embedded()
+        return embedding.coordinates[..., : bearable_directions(int(embedding.present.sum()))]
+
     is_shape = isinstance(metric, str) and metric != "euclidean"
-    # They are uncorrelated, so whitening could not tell which of them to keep.
-    leading = embedding.coordinates[..., : bearable_directions(int(embedding.present.sum()))]
-    return View("shape" if is_shape else "value", lambda: leading, is_linear=False)
+    return View("shape" if is_shape else "value", leading, is_linear=False)
 
 
 def find_dynamics(
-    views: Sequence[View], target: Target | None, embedding: Embedding, seed: int
+    views: Sequence[View], target: Target | None, embedding: Recording, seed: int
 ) -> tuple[Dynamics, Separation | None]:
     """Look for metastable sets: behind a target or a collapse that is final, and else in each view.
 
-    A view that drifts gets a second try, with each run's own level or trend taken out.
+    A view that drifts gets a second try, with each run's own level or trend taken out. If all
+    fail, the first view is tried without its periodic parts, and then each slow feature alone.
     """
     goals = [target] if target and target.counted else [target, Target.collapse(embedding)]
     passages = [_one_way(goal, embedding) for goal in goals if goal and goal.is_final]
@@ -124,14 +151,22 @@ def find_dynamics(
         if found.memberships is not None:
             earlier = failures[0].drifts if failures else ()
             return _with_drifts(found, *earlier, *masses), separation if view.is_linear else None
+    if views[0].is_linear and not passages:
+        found, separation = _Search(views[0], embedding, 2 * len(views), rng).undisturbed()
+        if found.memberships is not None:
+            return _with_drifts(found, *failures[0].drifts, *masses), separation
     failure = passages[0] if passages else _most_telling(failures)
     alike = [drift for other in failures if other.view == failure.view for drift in other.drifts]
-    return _with_drifts(failure, *alike, *masses), None
+    searched = tuple(dict.fromkeys(view.name for view in views))
+    longest = int(embedding.present.sum(axis=1).max())
+    return replace(
+        _with_drifts(failure, *alike, *masses), searched=searched, longest_run=longest
+    ), None
 
 
 def _most_telling(failures: list[Dynamics]) -> Dynamics:
     """One with crossings; or else the slowest of the first quantity in which anything is slow."""
-    first = max(failures, key=lambda found: (found.crossings is not None, found.memory > 0))
+    first = max(failures, key=lambda f: (f.crossings is not None, f.memory > 0, f.echo is not None))
     if first.crossings is not None:
         return first
     return max((f for f in failures if f.view == first.view), key=lambda found: found.memory)
@@ -145,21 +180,26 @@ def _with_drifts(dynamics: Dynamics, *others: Drift | None) -> Dynamics:
     return replace(dynamics, drifts=tuple(by_quantity.values()))
 
 
-def _one_way(target: Target, embedding: Embedding) -> Dynamics:
+def _one_way(target: Target, embedding: Recording) -> Dynamics:
     reached = np.logical_or.accumulate(target.inside, axis=1)
     crossings = Crossings.between(np.where(reached, 1, -1) * target.present)
     waited = (target.present & ~reached)[reached[:, -1]].sum()
-    jump = abruptness(_plain(embedding, target.counted), target.inside)
+    jump = _abruptness(_plain(embedding, target.counted), target.inside)
     n_frames, wait = int(target.present.sum()), float(waited / max(crossings.count, 1))
     view = "collapse" if target.counted else "target"
     return Dynamics(view, n_frames, wait, crossings, None, jump)
 
 
-def _plain(embedding: Embedding, is_shape: bool) -> NDArray[np.floating]:
+def _plain(embedding: Recording, is_shape: bool) -> NDArray[np.floating]:
     """The least bent coordinates that an embedding has."""
     if is_shape and embedding.moduli is not None:
         return embedding.moduli
     return embedding.coordinates[..., :LEADING]
+
+
+def _abruptness(values: NDArray[np.floating], inside: NDArray[np.bool_]) -> float:
+    measured = abruptness(values, inside)
+    return np.nan if measured is None else measured
 
 
 def _jumps_at_random(found: Dynamics) -> bool:
@@ -172,22 +212,22 @@ class _Search:
     """The search in one view."""
 
     view: View
-    embedding: Embedding
+    embedding: Recording
     n_searches: int  # which share the false-alarm rate
     rng: np.random.Generator
 
     def among(
-        self, observables: Observables, degree: int = -1
+        self, observables: Observables, degree: int = -1, column: int | None = None
     ) -> tuple[Dynamics, Separation | None]:
-        """``degree`` is that of the trend that is taken from each run."""
+        """``degree`` is that of the trend that is taken from each run. One ``column`` may do."""
         view, interval = self.view.name, self.embedding.interval
         n_frames = int(self.embedding.present.sum())
-        whitening = Projection.whitening(observables, degree)
+        whitening = Projection.whitening(observables, degree, column)
         white = whitening(observables)
         slow = levelled(slow_coordinates(white, _MOST_SLOW), degree)
         memories = [memory(series) for series in np.moveaxis(slow, -1, 0)]
         if max(memories, default=0) < criteria.FEWEST_FRAMES_TO_RELAX / 2:
-            return Dynamics(view, n_frames, 0.0), None
+            return Dynamics(view, n_frames, 0.0, echo=strongest_echo(white)), None
         found = _with_drifts(Dynamics(view, n_frames, max(memories)), find_drift(view, slow))
         barrier, side = self._barrier(slow) or (None, None)
         if barrier is not None:
@@ -195,7 +235,7 @@ class _Search:
         if barrier is not None and side is not None and barrier.crossings.is_one_way:
             # Enough nonlinear coordinates can bend any trend into a step.
             plain = slow if self.view.is_linear else _plain(self.embedding, view == "shape")
-            found = replace(found, abruptness=abruptness(plain, beyond(side)))
+            found = replace(found, abruptness=_abruptness(plain, beyond(side)))
         if barrier is None or side is None or not _jumps_at_random(found):
             slowest = slow[..., [int(np.argmax(memories))]]
             times = relaxation_times(slowest, found.memory, round(found.memory / 8), interval)
@@ -211,6 +251,23 @@ class _Search:
             if found.memberships is not None:
                 break
         return replace(found, drifts=(replace(drift, trend=degree > 0),)), separation
+
+    def undisturbed(self) -> tuple[Dynamics, Separation | None]:
+        """Without a periodic disturbance, and then in each slow feature without the others."""
+        observables = self.view.observables()
+        found = Dynamics(self.view.name, 0, 0.0)
+        if (cleaned := without_lines(observables)) is not None:
+            # New frames cannot be cleaned one by one, so a model cannot take these coordinates.
+            found = self.among(cleaned)[0]
+        if found.memberships is not None or self.view.name != "value" or observables.shape[-1] < 2:
+            return found, None
+        columns = slowest_columns(observables, _MOST_SLOW)
+        search = replace(self, n_searches=self.n_searches * len(columns))
+        for column in columns:
+            found, separation = search.among(observables, column=column)
+            if found.memberships is not None:
+                return found, separation
+        return found, None
 
     def _beyond(
         self,
@@ -234,7 +291,7 @@ class _Search:
         crisp, linear = memberships, coordinates
         if drift and drift.between_runs:  # or that difference would be the slowest process
             crisp, linear = crisp - run_trends(crisp, 0), linear - run_trends(linear, 0)
-        times = between_sets(crisp, linear, barrier.resolution, interval)
+        times = between_sets(crisp, linear, barrier.resolution, interval, is_one_way)
         found = replace(found, crossings=barrier.crossings, barrier=barrier, relaxation=times)
         # Noise that flickers across a border makes crossings, but no fitting relaxation time.
         longest = found.n_frames / criteria.FEWEST_CROSSINGS

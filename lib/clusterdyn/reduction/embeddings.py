@@ -3,6 +3,7 @@
 import contextlib
 from dataclasses import dataclass, replace
 from functools import cached_property, partial
+from itertools import chain
 
 import numpy as np
 from numpy.typing import NDArray
@@ -13,7 +14,13 @@ from clusterdyn.domain.features import Features
 from clusterdyn.domain.grid import Frames, Grid
 from clusterdyn.embedding import Embedding, embed
 from clusterdyn.embedding.diffusion_map import DiffusionMap
-from clusterdyn.embedding.observables import Observables, condensed, observe, views_of
+from clusterdyn.embedding.observables import (
+    MOST_TURNING_FEATURES,
+    Observables,
+    condensed,
+    observe,
+    views_of,
+)
 from clusterdyn.embedding.preparation import (
     EQUAL_MASS,
     KINETIC,
@@ -21,6 +28,7 @@ from clusterdyn.embedding.preparation import (
     are_densities,
     normalising,
 )
+from clusterdyn.embedding.slow import slowest_columns
 from clusterdyn.reduction.dynamics import Separation, View, view_of
 from clusterdyn.reduction.scoring import LEADING, Contest
 from clusterdyn.reduction.search import MOST_COORDINATES, Search
@@ -37,6 +45,7 @@ _METRICS = {
 _SCREENED_FRAMES = {1: 10_000, 2: 2000, 3: 2000}
 _MOST_CELLS_TO_TURN = 16**3  # a cube has 24 images or more
 _KINETIC_COORDINATES = 10
+TRAINING_FRAMES = 256
 
 
 def _metrics_for(grid: Grid) -> tuple[str, ...]:
@@ -82,6 +91,11 @@ class Embedder:
             return ["euclidean"]
         return found
 
+    @cached_property
+    def first(self) -> Embedding:
+        """The embedding by the first metric, which is the one that the search for sets sees."""
+        return self.embed(self.metrics[0])
+
     def embed(self, metric: Metric, runs: Ensemble | None = None) -> Embedding:
         epsilon = "auto" if self.metric == KINETIC else self.epsilon
         dmap = self._map(metric, epsilon, MOST_COORDINATES).fit(
@@ -96,8 +110,9 @@ class Embedder:
             progress=workers.progress,
         )
 
-    def best(self, first: Embedding, target: Target | None) -> tuple[Embedding, dict[str, float]]:
+    def best(self, target: Target | None) -> tuple[Embedding, dict[str, float]]:
         """Compare the metrics on a part of the data, and embed the rest with the winner."""
+        first = self.first
         if len(self.metrics) < 2:
             return first, {}
         runs, n_frames = self.runs, _SCREENED_FRAMES[len(self.runs.space.shape)]
@@ -124,17 +139,18 @@ class Embedder:
             return embeddings[chosen] if is_whole else self.embed(chosen), scores
         return first, {}
 
-    def views(self, embedding: Embedding) -> list[View]:
+    def views(self) -> list[View]:
         """Where to look for sets: the shape or the features, then position, then motion."""
+        diffusion = view_of(lambda: self.first, self.metrics[0])
         if not self.is_free:
-            return [view_of(embedding)]
+            return [diffusion]
         names = [n for n in views_of(self.runs.space) if n != "mass" or self._mass_varies()]
         first, *others = (View(name, partial(self._observe, name)) for name in names)
         space = self.runs.space
         if isinstance(space, Grid) and space.edges and not space.is_view:
             # The map sees position too, so what only that tells apart is no matter of shape.
-            return [first, others[0], replace(view_of(embedding), name="value"), *others[1:]]
-        return [first, view_of(embedding), *others]
+            return [first, others[0], replace(diffusion, name="value"), *others[1:]]
+        return [first, diffusion, *others]
 
     def kinetic_unless_worse(self, separation: Separation, contest: Contest) -> Embedding:
         """The kinetic embedding, unless that of the contest forecasts clearly better."""
@@ -152,7 +168,9 @@ class Embedder:
         rows, columns = places[np.sort(rng.permutation(len(places))[: len(self.training)])].T
         name = "euclidean" if isinstance(space, Features) else KINETIC
         dmap = self._map(name, self.epsilon, _KINETIC_COORDINATES)
-        preparation = ToSlowCoordinates(separation.view, self._relative, separation.projection)
+        preparation = ToSlowCoordinates(
+            separation.view, self._relative, separation.projection, self._turning
+        )
         dmap.fit_points(
             self.runs.frames_at(rows, columns), space, preparation, points[rows, columns]
         )
@@ -193,10 +211,19 @@ class Embedder:
     def _condensed(self) -> NDArray[np.inexact]:
         return np.vstack([condensed(frames, self.runs.space) for frames in self.runs.chunks()])
 
+    @cached_property
+    def _turning(self) -> tuple[int, ...] | None:
+        """Of many features, those that could rotate: they are correlated at lag 1 or at lag 2."""
+        values = self._condensed
+        if np.iscomplexobj(values) or values.shape[-1] <= MOST_TURNING_FEATURES:
+            return None
+        found = (slowest_columns(values.real[:, ::lag], MOST_TURNING_FEATURES) for lag in (1, 2))
+        return tuple(sorted([*dict.fromkeys(chain(*found))][:MOST_TURNING_FEATURES]))
+
     def _mass_varies(self) -> bool:
         """By more than a solver's rounding, which drifts too."""
         masses = self.training.mean(axis=self.runs.space.axes, dtype=float)
         return bool(np.ptp(masses) > EQUAL_MASS * np.abs(self.training).mean())
 
     def _observe(self, view: str) -> Observables:
-        return observe(self._condensed, view, self._relative)
+        return observe(self._condensed, view, self._relative, self._turning)

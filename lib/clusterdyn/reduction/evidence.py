@@ -10,7 +10,7 @@ from clusterdyn.embedding.partitions import NO_STATE
 from clusterdyn.markov import Convergence, MarkovModel, MetastableSets, estimate_markov_model
 from clusterdyn.reduction import sets
 from clusterdyn.reduction.dynamics import Dynamics, find_dynamics, view_of
-from clusterdyn.reduction.fit import Fit
+from clusterdyn.reduction.fit import Fit, by_vote
 from clusterdyn.reduction.scoring import Contest
 from clusterdyn.runtime.messages import Unsupported, quiet
 from clusterdyn.validation import (
@@ -86,7 +86,7 @@ def gather(
         model = without_detailed_balance(fit)
         with contextlib.suppress(Unsupported):
             if dynamics.memberships is not None:
-                metastable = sets.by_vote(fit, dynamics.memberships)
+                metastable = by_vote(fit.labels, fit.model.states, dynamics.memberships)
                 test = markov_test(fit, metastable, n_resamples, seed)
             elif dynamics.is_arrival:
                 metastable = sets.at_widest_gap(model)
@@ -112,7 +112,8 @@ def gather(
 def gather_anew(fit: Fit, n_resamples: int, seed: int) -> Evidence:
     """:func:`gather` for a model that comes without its search: from a file, or from ``reduce``."""
     embedding, baselines = fit.embedding, None
-    dynamics = fit.dynamics or find_dynamics([view_of(embedding)], fit.target, embedding, seed)[0]
+    view = view_of(lambda: embedding, fit.diffusion_map.metric)
+    dynamics = fit.dynamics or find_dynamics([view], fit.target, embedding, seed)[0]
     with contextlib.suppress(Unsupported):
         contest = Contest(embedding, fit.target, dynamics.memberships)
         lags = [contest.scored_lag(fit.lag)]

@@ -12,15 +12,16 @@ from clusterdyn.domain.ensemble import time_unit_of
 from clusterdyn.domain.grid import Grid
 from clusterdyn.embedding import Embedding
 from clusterdyn.embedding.diffusion_map import DiffusionMap
+from clusterdyn.embedding.ensemble import conditions_of
 from clusterdyn.embedding.forecast_partition import ForecastPartition
 from clusterdyn.embedding.partitions import NO_STATE, Partition
-from clusterdyn.markov import MarkovModel
+from clusterdyn.markov import MarkovModel, MetastableSets
 from clusterdyn.markov.labels import Frames
 from clusterdyn.markov.passage import Steps, StoppedChain
 from clusterdyn.reduction.dynamics import Dynamics
 from clusterdyn.reduction.targets import Target
 from clusterdyn.runtime import checks
-from clusterdyn.runtime.messages import quiet
+from clusterdyn.runtime.messages import Unsupported, quiet, warn
 from clusterdyn.validation import predicted_survival
 from clusterdyn.validation.passages import as_booleans
 
@@ -28,6 +29,8 @@ from clusterdyn.validation.passages import as_booleans
 @dataclass(frozen=True)
 class Forecast:
     """For each frame: the chance to reach the target within ``horizon``, and the mean time to it.
+
+    Where there is no target, any other metastable set than the frame's own takes its place.
 
     Both times are in ``time_unit``, which is empty unless the data told it.
     """
@@ -126,23 +129,52 @@ class Fit:
     ) -> Forecast:
         """Forecast the collapse, or the arrival in a given target, from each frame on.
 
+        A model with neither forecasts when each frame's metastable set is left for another. There
+        is a warning if the frames' ``attrs`` state another system than the training data's did.
+
         Times are in the unit that ``profiles`` carry, and else in that of the training data.
         Between multiples of the lag time, the probability is interpolated. The result is NaN for
         an absent frame, or for a state from which the data showed no transition. ``in_target`` is
         as for :meth:`predict`.
         """
-        chain, horizon = self._stopped_chain, checks.time("horizon", horizon)
+        passages, horizon = self._passages, checks.time("horizon", horizon)
+        self._warn_of_other_conditions(conditions_of(profiles))
         unit = time_unit_of(profiles) or self.embedding.time_unit
         scale = _in_unit(unit, self.embedding.time_unit)
         table = np.full((2, len(self.partition.centres_) + 1), np.nan)
-        table[:, chain.model.states] = chain.chance(horizon * scale), chain.passage_times() / scale
+        for starts, chain in passages:
+            own = np.isin(chain.model.states, starts)
+            values = np.array([chain.chance(horizon * scale), chain.passage_times() / scale])
+            table[:, chain.model.states[own]] = values[:, own]
         probability, time_left = table[:, self.predict(profiles, in_target=in_target)]
         return Forecast(probability, time_left, horizon, unit)
+
+    def _warn_of_other_conditions(self, given: dict[str, object]) -> None:
+        fitted = self.embedding.conditions
+        others = [key for key in given if key in fitted and given[key] != fitted[key]]
+        if others:
+            theirs, ours = (", ".join(f"{k}={side[k]}" for k in others) for side in (given, fitted))
+            warn(
+                f"these frames have {theirs}, but the model was fitted at {ours}, and forecasts as "
+                "if that still held; fit a model on runs of the new system"
+            )
 
     def survival(self) -> NDArray[np.float64]:
         """The predicted fraction not yet in the target at ``embedding.times``, from the start."""
         model, interval = self._stopped_chain.model, self.embedding.interval
         return predicted_survival(model, self.B, self.labels, interval=interval, missing=NO_STATE)
+
+    @cached_property
+    def _passages(self) -> list[tuple[NDArray[np.int64], StoppedChain]]:
+        """Groups of states, each with a chain that stops where their forecast ends."""
+        memberships = self.dynamics and self.dynamics.memberships
+        if self.B or memberships is None:
+            return [(self._stopped_chain.model.states, self._stopped_chain)]
+        states = self.model.states
+        return [
+            (np.array(own), self._stopped_in(tuple(np.setdiff1d(states, own).tolist())))
+            for own in by_vote(self.labels, states, memberships).sets
+        ]
 
     @cached_property
     def _stopped_chain(self) -> StoppedChain:
@@ -153,11 +185,30 @@ class Fit:
                 "no state of this model shows a single cluster, so it knows nothing of a collapse; "
                 "fit it on longer runs, or on more states"
             )
+        return self._stopped_in(self.B)
+
+    def _stopped_in(self, B: tuple[int, ...]) -> StoppedChain:
         if self.lag == 1:  # the model sees every frame
-            return StoppedChain(self.model, self.B)
+            return StoppedChain(self.model, B)
         with quiet():  # the model's own estimate has given these warnings
-            steps = Steps.of(Frames.read(self.labels, NO_STATE), self.lag, self.B)
+            steps = Steps.of(Frames.read(self.labels, NO_STATE), self.lag, B)
             return steps.chain(self.embedding.interval)
+
+
+def by_vote(
+    labels: NDArray[np.int64], states: NDArray[np.int64], memberships: NDArray[np.floating]
+) -> MetastableSets:
+    """Each state takes the mean membership of its frames. The most visited set comes last."""
+    present, n = labels != NO_STATE, labels.max() + 1
+    votes = np.column_stack(
+        [np.bincount(labels[present], chi, n) for chi in memberships[present].T]
+    )
+    votes = votes[states]
+    kept = np.unique(votes.argmax(axis=1))  # too few states may leave a set none
+    if len(kept) < 2:
+        raise Unsupported("the model's states do not tell the metastable sets apart")
+    votes = votes[:, kept[np.argsort(votes[:, kept].sum(axis=0), kind="stable")]]
+    return MetastableSets(states, votes / votes.sum(axis=1, keepdims=True))
 
 
 def _in_unit(unit: str, own: str) -> float:

@@ -5,7 +5,6 @@ import contextlib
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
-from clusterdyn.embedding.partitions import NO_STATE
 from clusterdyn.markov import MarkovModel, MetastableSets
 from clusterdyn.reduction.dynamics import MOST_SETS
 from clusterdyn.reduction.fit import Fit
@@ -13,18 +12,6 @@ from clusterdyn.reduction.scoring import LEADING
 from clusterdyn.runtime.messages import Unsupported, quiet
 
 _CORE = 0.8  # of a set's highest membership
-
-
-def by_vote(fit: Fit, memberships: NDArray[np.floating]) -> MetastableSets:
-    """Each state takes the mean membership of its frames. The most visited set comes last."""
-    present, states = fit.labels != NO_STATE, fit.model.states
-    labels, n = fit.labels[present], fit.labels.max() + 1
-    votes = np.column_stack([np.bincount(labels, chi, n) for chi in memberships[present].T])[states]
-    kept = np.unique(votes.argmax(axis=1))  # too few states may leave a set none
-    if len(kept) < 2:
-        raise Unsupported("the model's states do not tell the metastable sets apart")
-    votes = votes[:, kept[np.argsort(votes[:, kept].sum(axis=0), kind="stable")]]
-    return MetastableSets(states, votes / votes.sum(axis=1, keepdims=True))
 
 
 def at_widest_gap(model: MarkovModel) -> MetastableSets:

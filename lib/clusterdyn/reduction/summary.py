@@ -2,7 +2,7 @@
 
 import contextlib
 import math
-import textwrap
+from collections.abc import Sequence
 from dataclasses import dataclass
 
 import numpy as np
@@ -29,6 +29,8 @@ from clusterdyn.validation.baselines import Baselines
 RELAXATION, PASSAGE = "slowest relaxation time T₁", "mean time from many clusters to one"
 TAIL, MEASURED = "decay time of the observed tail", "the same, measured on these trajectories"
 MODELLED = "the same, in the Markov model"
+
+Rows = Sequence[Sequence[str]]
 
 
 @dataclass(frozen=True, repr=False)
@@ -78,37 +80,36 @@ class Summary:
         return as_markdown(self, self.verdict)
 
 
-def as_text(summary: Summary, outcome: str) -> str:
-    def wrapped(*paragraphs: str) -> str:
-        return "\n".join(textwrap.fill(text, 88, subsequent_indent="    ") for text in paragraphs)
-
-    rows = _model_beside_measured(summary.estimates)
-    widths = [max(map(len, column)) for column in zip(*rows, strict=True)]
-    table = ["  ".join(map(str.ljust, row, widths)).rstrip() for row in rows]
-    checks = [f"[{'ok' if c.passed else 'FAILED'}] {c.name}: {c}" for c in summary.checks]
+def as_text(summary: Summary, outcome: str, sets: Rows = ()) -> str:
     blocks = [
-        wrapped(summary.description),
-        "\n".join(table),
-        wrapped(_which_to_quote(summary.estimates)),
-        wrapped(*checks),
-        wrapped(f"{outcome} {summary.baselines or ''}"),
+        verdict.wrapped(summary.description),
+        verdict.aligned(_model_beside_measured(summary.estimates)),
+        verdict.wrapped(_which_to_quote(summary.estimates)),
+        verdict.aligned(sets),
+        "\n".join(verdict.wrapped(check.line) for check in summary.checks),
+        verdict.wrapped(f"{outcome} {summary.baselines or ''}"),
     ]
     return "\n\n".join(filter(None, blocks))
 
 
-def as_markdown(summary: Summary, outcome: str) -> str:
-    table = [f"| {' | '.join(row)} |" for row in _model_beside_measured(summary.estimates)]
-    if table:
-        table.insert(1, "|---|---|---|")
+def as_markdown(summary: Summary, outcome: str, sets: Rows = ()) -> str:
     checks = [f"- {'✓' if c.passed else '**✗**'} *{c.name}*: {c}" for c in summary.checks]
     blocks = [
         f"**{outcome}**",
-        "\n".join(table),
+        _markdown_table(_model_beside_measured(summary.estimates)),
         _which_to_quote(summary.estimates),
+        _markdown_table(sets),
         "\n".join(checks),
         f"{summary.description} {summary.baselines or ''}".strip(),
     ]
     return "\n\n".join(filter(None, blocks))
+
+
+def _markdown_table(rows: Rows) -> str:
+    lines = [f"| {' | '.join(row)} |" for row in rows]
+    if lines:
+        lines.insert(1, "|" + "---|" * len(rows[0]))
+    return "\n".join(lines)
 
 
 def _model_beside_measured(estimates: dict[str, Interval]) -> list[tuple[str, str, str]]:
@@ -124,6 +125,8 @@ def _model_beside_measured(estimates: dict[str, Interval]) -> list[tuple[str, st
 
 
 def _which_to_quote(estimates: dict[str, Interval]) -> str:
+    if MODELLED in estimates and estimates[RELAXATION].high == math.inf:
+        return "The measured T₁ is only a lower bound: these data cannot rule out a slower process."
     if MODELLED in estimates:
         return "Quote the measured T₁, from lagged covariances: measurement noise does not bias it."
     if TAIL in estimates:

@@ -3,14 +3,13 @@
 from collections.abc import Callable
 from dataclasses import dataclass
 from functools import cached_property
-from typing import Self
+from typing import Protocol, Self
 
 import numpy as np
-from numpy.typing import ArrayLike
+from numpy.typing import ArrayLike, NDArray
 
 from clusterdyn.domain.ensemble import Ensemble
 from clusterdyn.domain.grid import Frames
-from clusterdyn.embedding import Embedding
 from clusterdyn.embedding.forecast_partition import is_final
 from clusterdyn.validation.baselines import Mask
 from clusterdyn.validation.passages import read_events
@@ -19,6 +18,15 @@ from clusterdyn.validation.passages import read_events
 Rule = Callable[[Frames], ArrayLike]
 
 _STAY = 3  # frames
+
+
+class Counted(Protocol):
+    """Frames (trajectory, time): which exist, and how many clusters each profile has."""
+
+    @property
+    def present(self) -> Mask: ...
+    @property
+    def n_clusters(self) -> NDArray[np.int64] | None: ...
 
 
 @dataclass(frozen=True, eq=False)
@@ -30,7 +38,7 @@ class Target:
     counted: bool
 
     @classmethod
-    def collapse(cls, embedding: Embedding) -> Self | None:
+    def collapse(cls, embedding: Counted) -> Self | None:
         """One cluster, if profiles arrive there and their count does not just flicker."""
         if embedding.n_clusters is None:
             return None

@@ -1,8 +1,10 @@
 """From evidence to checks, and from checks to a verdict. Nothing is measured here."""
 
 import math
-from collections.abc import Iterable, Iterator
+import textwrap
+from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import dataclass
+from typing import Self
 
 from clusterdyn.reduction.dynamics import OCCUPANCY, Dynamics
 from clusterdyn.reduction.evidence import Evidence
@@ -12,11 +14,13 @@ from clusterdyn.validation.drift import Drift
 
 TOO_SHORT, NO_METASTABILITY = "These data are too short", "No metastability"
 WITH_CARE, SOUND = "Metastable, but use the model with care", "Metastable, and the model holds"
+METASTABLE = "Metastable"
 MORE_DATA = "record more or longer trajectories"
 
 _OTHER_DATA = "record frames more often, or other observables, or give a metric of your own"
 _SELECT = "let analyse choose the model, with more data or a higher max_states if it did"
 _DESTINATIONS = {"collapse": "to a single cluster", "target": "into the target"}
+_SHORTEST_RUN = 4 * criteria.FEWEST_FRAMES_TO_RELAX  # frames, to show that a state lasts
 _KOLMOGOROV_SMIRNOV = 1.36  # times 1 / sqrt(n) bounds the error of an empirical curve at 95%
 
 
@@ -28,34 +32,64 @@ class Check:
     passed: bool
     finding: str
     advice: str
+    gist: str = ""  # what a verdict quotes of the finding, if not all of it
+
+    @classmethod
+    def of(cls, name: str, passed: bool, gist: str, detail: str, advice: str) -> Self:
+        """A check whose finding adds a detail, which may be empty, to its gist.
+
+        :meta private:
+        """
+        return cls(name, passed, f"{gist}; {detail}" if detail else gist, advice, gist)
+
+    @property
+    def line(self) -> str:
+        """For a printout.
+
+        :meta private:
+        """
+        return f"[{'ok' if self.passed else 'FAILED'}] {self.name}: {self}"
 
     def __str__(self) -> str:
         return f"{self.finding}." if self.passed else f"{self.finding}. Try: {self.advice}."
 
 
-def judge(checks: Iterable[Check]) -> tuple[str, str]:
-    """One of the four headlines, and its reason. The data are judged before the model is."""
+def judge_data(checks: Iterable[Check]) -> tuple[str, str]:
+    """Whether the data are too short, not metastable or metastable, and the reason."""
     by_name = {check.name: check for check in checks}
-    failed = [name for name, check in by_name.items() if not check.passed]
+    headline, decisive = METASTABLE, "metastability"
+    if "enough data" in by_name and not by_name["enough data"].passed:
+        headline, decisive = TOO_SHORT, "enough data"
+    elif "metastability" in by_name and not by_name["metastability"].passed:
+        headline = NO_METASTABILITY
+    quoted = [by_name[name] for name in (decisive, "stationarity") if name in by_name]
+    gists = [check.gist or check.finding for check in quoted]
+    return headline, " ".join(f"{gist[0].upper()}{gist[1:]}." for gist in gists)
 
-    def sentences(*names: str) -> list[str]:
-        """A finding gives its gist before the first semicolon."""
-        gists = [by_name[name].finding.split(";")[0] for name in names if name in by_name]
-        return [f"{gist[0].upper()}{gist[1:]}." for gist in gists]
 
-    if "enough data" in failed:
-        return TOO_SHORT, " ".join(sentences("enough data", "stationarity"))
-    found = sentences("metastability", "stationarity")
-    if "metastability" in failed:
-        return NO_METASTABILITY, " ".join(found)
-    if failed:
-        return WITH_CARE, " ".join([*found, f"The model fails on: {', '.join(failed)}."])
-    return SOUND, " ".join([*found, "Every check is passed."])
+def judge(checks: Sequence[Check]) -> tuple[str, str]:
+    """One of the four headlines, and its reason. The data are judged before the model is."""
+    headline, reason = judge_data(checks)
+    if headline != METASTABLE:
+        return headline, reason
+    if failed := [check.name for check in checks if not check.passed]:
+        return WITH_CARE, f"{reason} The model fails on: {', '.join(failed)}.".strip()
+    return SOUND, f"{reason} Every check is passed.".strip()
+
+
+def wrapped(text: str) -> str:
+    return textwrap.fill(text, 88, subsequent_indent="    ")
+
+
+def aligned(rows: Sequence[Sequence[str]]) -> str:
+    widths = [max(map(len, column)) for column in zip(*rows, strict=True)]
+    return "\n".join("  ".join(map(str.ljust, row, widths)).rstrip() for row in rows)
 
 
 def all_checks(evidence: Evidence) -> tuple[Check, ...]:
     """Those of the data, of the embedding, and of the model if it has sets to get right."""
-    found = [*data_checks(evidence), *_stationarity(evidence.dynamics), *_construction(evidence)]
+    found = [*data_checks(evidence.dynamics, evidence.interval), *stationarity(evidence.dynamics)]
+    found += _construction(evidence)
     if evidence.dynamics.is_arrival or evidence.dynamics.memberships is not None:
         found += [*_target(evidence), *model_checks(evidence)]
     return tuple(found)
@@ -64,23 +98,34 @@ def all_checks(evidence: Evidence) -> tuple[Check, ...]:
 # The data
 
 
-def data_checks(evidence: Evidence) -> Iterator[Check]:
+def data_checks(dynamics: Dynamics, interval: float) -> Iterator[Check]:
     """Whether there are enough data to tell, and if so, whether they are metastable."""
-    dynamics = evidence.dynamics
+    if dynamics.longest_run is not None and dynamics.longest_run < _SHORTEST_RUN:
+        finding = (
+            f"the longest run has {dynamics.longest_run} frames, too few to show that a state lasts"
+        )
+        yield Check("enough data", False, finding, "record longer trajectories")
+        return
     if dynamics.crossings is None or dynamics.crossings.count == 0:
-        yield from _without_crossings(dynamics, evidence.interval)
+        yield from _without_crossings(dynamics, interval)
         return
     crossings = dynamics.crossings
     where = _DESTINATIONS.get(dynamics.view, "between the sets")
     enough = crossings.count >= criteria.FEWEST_CROSSINGS or crossings.regular
-    finding = f"the data cross {_times(crossings.count)} {where}"
+    finding, advice = f"the data cross {_times(crossings.count)} {where}", MORE_DATA
     if not enough:
         finding += f", and a rate needs {criteria.FEWEST_CROSSINGS} crossings"
-    yield Check("enough data", enough, finding, MORE_DATA)
-    if enough:
-        flaw = _flaw(dynamics, crossings, evidence.interval)
-        finding = flaw or f"{_kind(dynamics, crossings, where)}; {_proof(dynamics)}"
-        yield Check("metastability", not flaw, finding, _OTHER_DATA)
+    elif not crossings.regular and math.isnan(dynamics.abruptness or 0):
+        finding += ", but too few frames lie around the crossings to tell a jump from a trend"
+        enough, advice = False, "record frames more often, and go on for a while after the arrival"
+    yield Check("enough data", enough, finding, advice)
+    if not enough:
+        return
+    if flaw := _flaw(dynamics, crossings, interval):
+        yield Check.of("metastability", False, flaw, _scope(dynamics, interval), _OTHER_DATA)
+    else:
+        kind = _kind(dynamics, crossings, where)
+        yield Check.of("metastability", True, kind, _proof(dynamics), _OTHER_DATA)
 
 
 def _without_crossings(dynamics: Dynamics, interval: float) -> Iterator[Check]:
@@ -90,26 +135,53 @@ def _without_crossings(dynamics: Dynamics, interval: float) -> Iterator[Check]:
     # Ten crossings between equal sets take twenty relaxation times, and so short a recording often
     # shows only half of its true memory.
     needed = 4 * criteria.FEWEST_CROSSINGS * max(dynamics.memory, criteria.FEWEST_FRAMES_TO_RELAX)
-    advice = _OTHER_DATA
+    details, advice = [], _OTHER_DATA
     if dynamics.crossings is not None or (drift and drift.between_runs and not drift.trend):
-        finding = "the runs never leave their sets, or their own levels, so there is no rate"
+        gist = "the runs never leave their sets, or their own levels, so there is no rate"
         advice = "record for longer, if the runs are of one system"
     elif drift:
-        finding = f"{subject} changes slowly, but with no jumps between sets"
+        gist = f"{subject} changes slowly, but with no jumps between sets"
     elif dynamics.n_frames < needed:
         if dynamics.memory:
             frames += f", too few to tell jumps from a drift of {subject} that is this slow"
         yield Check("enough data", False, frames, MORE_DATA)
         return
     elif dynamics.memory == 0:
-        finding = "consecutive frames are no more correlated than noise alone would be"
+        gist = _quick_changes(dynamics.echo, interval)
+        if dynamics.echo is not None and dynamics.echo[0] > 1:
+            advice = "record other observables, or one frame in each period"
     else:
-        finding = (
-            f"{subject} diffuses or oscillates, but meets no barrier; its correlation time is "
-            f"{_rounded(dynamics.memory * interval)}, and free diffusion explains its flux"
-        )
+        gist = f"{subject} diffuses or oscillates, but meets no barrier"
+        time = _rounded(dynamics.memory * interval)
+        details.append(f"its correlation time is {time}, and free diffusion explains its flux")
     yield Check("enough data", True, frames, MORE_DATA)
-    yield Check("metastability", False, finding, advice)
+    detail = "; ".join(filter(None, [*details, _scope(dynamics, interval)]))
+    yield Check.of("metastability", False, gist, detail, advice)
+
+
+def _quick_changes(echo: tuple[int, float] | None, interval: float) -> str:
+    if echo is None:
+        return "consecutive frames are no more correlated than noise alone would be"
+    lag, correlation = echo
+    if lag == 1 or correlation < 0:
+        return f"nothing changes slowly, and frames have a correlation of {correlation:.2f} at most"
+    time = _rounded(lag * interval)
+    return f"the data oscillate, with a correlation of {correlation:.2f} after the time {time}"
+
+
+def _scope(dynamics: Dynamics, interval: float) -> str:
+    """What a search that found nothing could have found."""
+    if not dynamics.searched:
+        return ""
+    shortest = criteria.FEWEST_FRAMES_TO_RELAX * interval
+    longest = dynamics.n_frames * interval / (2 * criteria.FEWEST_CROSSINGS)
+    *others, last = dynamics.searched
+    views = f"{', '.join(others)} and {last}" if others else last
+    return (
+        f"the search covered {views}, where a switch shows only if its T₁ is between "
+        f"{_rounded(shortest)} and {_rounded(longest)}, it is crossed {criteria.FEWEST_CROSSINGS} "
+        f"times, and it makes the flux dip by a factor of {criteria.LEAST_FLUX_RATIO}"
+    )
 
 
 def _flaw(dynamics: Dynamics, crossings: Crossings, interval: float) -> str:
@@ -154,15 +226,17 @@ def _proof(dynamics: Dynamics) -> str:
     )
 
 
-def _stationarity(dynamics: Dynamics) -> Iterator[Check]:
+def stationarity(dynamics: Dynamics) -> Iterator[Check]:
     if not dynamics.drifts:
         return
     finding = ", and ".join(map(_describe, dynamics.drifts))
     # One model for all runs and times is wrong only if the sets themselves are affected.
     passed = all(drift.quantity != OCCUPANCY for drift in dynamics.drifts)
+    detail = ""
     if dynamics.memberships is not None:
-        finding += "; the sets were found beneath that" if passed else "; the model is an average"
-    yield Check("stationarity", passed, finding, "analyse the runs, or their parts, separately")
+        detail = "the sets were found beneath that" if passed else "the model is an average"
+    advice = "analyse the runs, or their parts, separately"
+    yield Check.of("stationarity", passed, finding, detail, advice)
 
 
 def _describe(drift: Drift) -> str:

@@ -52,6 +52,11 @@ class Crossings:
         else:
             waits = (frame[2:] - frame[:-2])[run[2:] == run[:-2]]
             bound = min(criteria.REGULAR_ROUND_TRIPS, _least_variation_by_chance(len(waits)))
+            # Into runs that are shorter than a typical round trip, only brief ones fit.
+            lengths = np.ptp(np.where(side != 0, np.arange(side.shape[1]), 0), axis=1) + 1
+            typical = 2 * lengths.sum() / len(crossed)
+            if len(waits) and typical > max(lengths.max() / 2, 2 * waits.mean()):
+                bound = 0
         regular = len(waits) >= _FEWEST_WAITS and waits.std(ddof=1) < bound * waits.mean()
         return cls(len(crossed), returns, bool(regular))
 

@@ -1,7 +1,5 @@
 """A passage that is made once: whether it is a jump, and whether the wait for it has a memory."""
 
-import math
-
 import numpy as np
 from numpy.typing import NDArray
 
@@ -13,16 +11,21 @@ from clusterdyn.validation.survival import tail_time
 _SPANS = (1 / 4, 1 / 8)  # of the median wait, on either side of the arrival
 
 
-def abruptness(values: NDArray[np.floating], inside: NDArray[np.bool_]) -> float:
+def abruptness(values: NDArray[np.floating], inside: NDArray[np.bool_]) -> float | None:
     """How many times further ``values`` (trajectory, time, k) move at an arrival than just before.
 
     A steady trend that crosses a threshold gives 1. A movement within its sampling noise gives 0.
+    It is None if too few runs have frames on both sides of their arrival.
     """
     arrivals = inside.argmax(axis=1)
     waited, found = np.flatnonzero(arrivals > 0), []
+    # Runs may be cut soon after they arrive, and the span then ends where most of them do.
+    remaining = (~np.isnan(values[..., 0]) & np.logical_or.accumulate(inside, axis=1)).sum(axis=1)
+    room = int(np.median(remaining[waited])) if len(waited) else 0
     for share in _SPANS if len(waited) else ():
         span = max(int(share * np.median(arrivals[waited])), 1)
-        frames = arrivals[waited, None] + [1 - 3 * span, -span, span - 1]
+        width, last = 2 * span - 1, min(span, room) - 1
+        frames = arrivals[waited, None] + [last - 2 * width, last - width, last]
         fits = (frames[:, 0] >= 0) & (frames[:, 2] < inside.shape[1])
         moves = np.diff(values[waited[fits, None], frames[fits]].astype(float), axis=1)
         if len(moves := moves[~np.isnan(moves).any(axis=(1, 2))]) > 1:
@@ -30,7 +33,7 @@ def abruptness(values: NDArray[np.floating], inside: NDArray[np.bool_]) -> float
             noise = moves[:, 1].var(axis=0, ddof=1).sum() / len(moves)
             jump = across @ across if across @ across > 4 * noise else 0
             found.append(jump / max(before @ across, 1e-6 * jump, 1e-300))
-    return float(max(found, default=math.inf))
+    return float(max(found)) if found else None
 
 
 def beyond(side: NDArray[np.int8]) -> NDArray[np.bool_]:

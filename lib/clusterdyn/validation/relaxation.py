@@ -6,6 +6,8 @@ Markov model (Nüske et al., J. Chem. Phys., 2017).
 """
 
 import math
+from dataclasses import dataclass, replace
+from typing import Self
 
 import numpy as np
 from numpy.typing import NDArray
@@ -15,12 +17,20 @@ from clusterdyn.validation.barrier import jump_share
 from clusterdyn.validation.interval import Interval
 from clusterdyn.validation.resampling import Resampler
 
-_CONFIDENCE = 0.95
+CONFIDENCE = 0.95
+# To replace the first estimate of T₁, a process must carry this share of the correlation, and be
+# this many times slower.
+_LEAST_HIDDEN_SHARE, _LEAST_HIDDEN_FACTOR = 0.25, 2
+_FRAMES_PER_SPAN = 100
 _JUMPS = 0.5  # the share of the steps' variance from which a coordinate moves by jumps
 
 
 def between_sets(
-    memberships: NDArray[np.float64], coordinates: NDArray[np.float64], delay: int, interval: float
+    memberships: NDArray[np.float64],
+    coordinates: NDArray[np.float64],
+    delay: int,
+    interval: float,
+    is_one_way: bool = False,
 ) -> tuple[Interval, ...]:
     """The relaxation times between sets, given the linear ``coordinates`` that separate them.
 
@@ -29,17 +39,68 @@ def between_sets(
     """
     rough = max(memory(series) for series in np.moveaxis(memberships, -1, 0))
     times = relaxation_times(memberships[..., 1:], rough, delay, interval)
-    crisp, linear = _slowest(memberships[..., 1:]), _slowest(coordinates)
-    if not (times and crisp.size and linear.size) or jump_share(linear[..., 0]) > _JUMPS:
+    if not times:
         return times
-    lag = max(round(rough / 2), 1)
-    if autocorrelation(linear[..., 0], lag) <= autocorrelation(crisp[..., 0], lag):
+    chosen, crisp, linear = (
+        memberships[..., 1:],
+        _slowest(memberships[..., 1:]),
+        _slowest(coordinates),
+    )
+    if crisp.size and linear.size and jump_share(linear[..., 0]) <= _JUMPS:
+        lag = max(round(rough / 2), 1)
+        if autocorrelation(linear[..., 0], lag) > autocorrelation(crisp[..., 0], lag):
+            chosen, times = linear, (*relaxation_times(linear, rough, delay, interval), *times[1:])
+    if not times or is_one_way:  # whose correlations do not decay, as the data are not stationary
         return times
-    return (*relaxation_times(linear, rough, delay, interval), *times[1:])
+    return (at_plateau(times[0], chosen, delay, interval), *times[1:])
 
 
 def _slowest(values: NDArray[np.float64]) -> NDArray[np.float64]:
     return slow_coordinates(Projection.whitening(values)(values), 1)
+
+
+@dataclass(frozen=True, eq=False)
+class Triples:
+    """Each frame that has one ``delay`` frames later, and another ``lag`` frames after that."""
+
+    delay: int
+    lag: int
+    starts: NDArray[np.intp]  # into the frames of all runs in a row
+    resampler: Resampler
+
+    @classmethod
+    def of(cls, values: NDArray[np.floating], rough: float, delay: int) -> Self | None:
+        """For a decay time of about ``rough`` frames; None if the runs are too short."""
+        present = ~np.isnan(values[..., 0])
+        room = _room(values)
+        # A shorter lag lets in more noise, and a longer one wastes events.
+        lag = round(float(np.clip(2 * delay, rough / 8, rough / 2)))
+        delay = max(min(delay, room // 2), 1)
+        lag = max(min(lag, room - delay), 1)
+        span = delay + lag
+        usable = np.zeros_like(present)
+        usable[:, :-span] = present[:, :-span] & present[:, delay:-lag] & present[:, span:]
+        # Only the three frames need to exist, so the resampler sees the triples as single frames.
+        resampler = Resampler(np.where(usable, 0, -1), -1, 1, jackknife=True)
+        starts = np.flatnonzero(usable)
+        if resampler.n_groups < 2 or len(starts) < 2 * span:
+            return None
+        return cls(delay, lag, starts, resampler)
+
+    def moments(self, values: NDArray[np.floating]) -> NDArray[np.float64]:
+        """Sums of the first frame times the second, and times the third, as (2, group, k, k)."""
+        frames, groups = values.reshape(-1, values.shape[-1]), self.resampler.group[self.starts]
+        sums = np.zeros((2, self.resampler.n_groups, frames.shape[1], frames.shape[1]))
+        for group in range(self.resampler.n_groups):
+            own = self.starts[groups == group]
+            laters = own + self.delay, own + self.delay + self.lag
+            sums[:, group] = [frames[own].T @ frames[later] for later in laters]
+        return sums
+
+
+def _room(values: NDArray[np.floating]) -> int:
+    """The most frames that a triple may span."""
+    return int((~np.isnan(values[..., 0])).sum(axis=1).max()) // 3
 
 
 def relaxation_times(
@@ -50,42 +111,57 @@ def relaxation_times(
     ``rough`` is a first guess of T₁, and ``delay`` (δ) outlasts the noise; both are in frames.
     Data that show no decay give an infinite time, and those that are too short give none.
     """
-    present = ~np.isnan(coordinates[..., 0])
-    room = int(present.sum(axis=1).max()) // 3
-    # A shorter lag lets in more noise, and a longer one wastes events.
-    lag = round(float(np.clip(2 * delay, rough / 8, rough / 2)))
-    delay = max(min(delay, room // 2), 1)
-    lag = max(min(lag, room - delay), 1)
-    span = delay + lag
-    usable = np.zeros_like(present)
-    usable[:, :-span] = present[:, :-span] & present[:, delay:-lag] & present[:, span:]
-    # Only the three frames need to exist, so the resampler sees the triples as single frames.
-    resampler = Resampler(np.where(usable, 0, -1), -1, 1, jackknife=True)
-    starts = np.flatnonzero(usable)
-    if resampler.n_groups < 2 or len(starts) < 2 * span:
+    if (triples := Triples.of(coordinates, rough, delay)) is None:
         return ()
-    basis = np.column_stack([np.ones(present.size), coordinates.reshape(present.size, -1)])
-    sums = np.zeros((2, resampler.n_groups, basis.shape[1], basis.shape[1]))
-    for group in range(resampler.n_groups):
-        own = starts[resampler.group[starts] == group]
-        sums[:, group] = [basis[own].T @ basis[own + later] for later in (delay, span)]
+    sums = triples.moments(np.dstack([np.ones(coordinates.shape[:-1]), coordinates]))
 
     def rates(weights: NDArray[np.integer]) -> NDArray[np.float64]:
         near, far = np.einsum("g,tgij->tij", weights, sums)
         # The first basis function is the constant, which does not decay.
         moduli = np.abs(np.linalg.eigvals((np.linalg.pinv(near) @ far)[1:, 1:]))
-        return np.sort(-np.log(moduli.clip(1e-6)) / (lag * interval))
+        return np.sort(-np.log(moduli.clip(1e-6)) / (triples.lag * interval))
 
-    estimates, margins = resampler.jackknife(rates, _CONFIDENCE)
-    method = f"covariances at lags of {delay} and {span} frames, {resampler.method}"
-    return tuple(_as_time(*pair, method) for pair in zip(estimates, margins, strict=True))
+    estimates, margins = triples.resampler.jackknife(rates, CONFIDENCE)
+    lags = f"{triples.delay} and {triples.delay + triples.lag}"
+    method = f"covariances at lags of {lags} frames, {triples.resampler.method}"
+    return tuple(as_time(*pair, method) for pair in zip(estimates, margins, strict=True))
 
 
-def _as_time(rate: float, margin: float, method: str) -> Interval:
+def at_plateau(
+    first: Interval, coordinates: NDArray[np.float64], delay: int, interval: float
+) -> Interval:
+    """T₁ from lags at which it has stopped growing, given its ``first`` estimate at this delay.
+
+    A slower process can hide behind a fast one, and shows once that has died down. So the delay
+    doubles, for as long as the correlation is worth measuring. If the estimate grows to the end,
+    its interval is left open.
+    """
+    if not (slowest := _slowest(coordinates)).size:
+        return first
+    least = _LEAST_HIDDEN_SHARE * autocorrelation(slowest[..., 0], delay)
+    # The jackknife's blocks must be much longer than a triple, which spans three delays.
+    longest = min(_room(slowest), np.count_nonzero(~np.isnan(slowest)) // _FRAMES_PER_SPAN) // 3
+    ladder = [first]
+    while (delay := 2 * delay) <= longest and autocorrelation(slowest[..., 0], delay) > least:
+        ladder += relaxation_times(slowest, 4 * delay, delay, interval)[:1]
+
+    def is_outgrown(rung: int, factor: float) -> bool:
+        return any(later.low > factor * ladder[rung].high for later in ladder[rung + 1 :])
+
+    if not is_outgrown(0, _LEAST_HIDDEN_FACTOR):
+        return first
+    rung = next(k for k in range(len(ladder)) if not is_outgrown(k, 1))
+    if rung == len(ladder) - 1:
+        return replace(ladder[rung], high=math.inf)
+    # The first rung that passes may still hold a remnant of the fast process.
+    return ladder[rung + 1]
+
+
+def as_time(rate: float, margin: float, method: str) -> Interval:
     if rate <= margin / 2 + 1e-12:  # a decay may be absent, which a log scale cannot express
         time, fastest = 1 / rate if rate > 1e-12 else math.inf, max(rate, 0) + margin
         shortest = 1 / fastest if fastest > 1e-12 else math.inf
-        return Interval(float(time), float(shortest), math.inf, _CONFIDENCE, method)
+        return Interval(float(time), float(shortest), math.inf, CONFIDENCE, method)
     factor = math.exp(margin / rate)
     low, high = float(1 / rate / factor), float(factor / rate)
-    return Interval(float(1 / rate), low, high, _CONFIDENCE, method)
+    return Interval(float(1 / rate), low, high, CONFIDENCE, method)
