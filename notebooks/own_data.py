@@ -56,11 +56,11 @@ import clusterdyn_book as book
 from clusterdyn import plots
 from clusterdyn.distances import METRICS
 from clusterdyn.plots import style
-from clusterdyn.reduction import report
 from clusterdyn.reduction.dynamics import OCCUPANCY
-from clusterdyn.reduction.summary import MEASURED, PASSAGE, TAIL, model_timescales
-from clusterdyn.reduction.verdict import NO_METASTABILITY, TOO_SHORT, WITH_CARE
-from clusterdyn.validation.drift import find_drift
+from clusterdyn.verdict import report
+from clusterdyn.verdict.judgement import NO_METASTABILITY, TOO_SHORT, WITH_CARE
+from clusterdyn.verdict.series.drift import find_drift
+from clusterdyn.verdict.summary import MEASURED, PASSAGE, TAIL, model_timescales
 from clusterdyn_book import own_figures, own_files
 
 sizes = book.begin(

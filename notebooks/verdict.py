@@ -31,9 +31,9 @@ from scipy.stats import binomtest
 
 import clusterdyn as cd
 import clusterdyn_book as book
-from clusterdyn.known_answers import KINDS
 from clusterdyn.plots import style
 from clusterdyn.validation import criteria
+from clusterdyn.verdict.known_answers import KINDS
 
 sizes = book.begin(n_seeds=book.optional(book.integer(1)))
 n_seeds = n_seeds or sizes.verdict_seeds
@@ -48,7 +48,7 @@ n_seeds = n_seeds or sizes.verdict_seeds
 # positive, reports sets that are not. A third rate is the **{term}`coverage`**: how often the 95%
 # interval holds the truth.
 #
-# `clusterdyn.known_answers` holds kinds of process on both sides. Those with sets hide a Markov
+# `clusterdyn.verdict.known_answers` holds kinds of process on both sides. Those with sets hide a Markov
 # chain, whose slowest **{term}`relaxation time`** $T_1$ we know exactly. Most recordings are four
 # runs of 1,000 frames with $T_1 = 24.5$, and so hold some 80 jumps. We shaped the method on some of
 # the kinds, which could flatter it there. The others are *held out*: nothing was tuned on them.

@@ -23,18 +23,36 @@ _MODULES = {
     "bandwidth": ["embedding.bandwidth"],
     "checks": ["runtime.messages", "runtime.memory", "runtime.checks"],
     "diffusion_map": ["embedding.diffusion_map"],
+    "embedding.slow": ["embedding.projection"],
+    "known_answers": ["verdict.known_answers"],
     "parallel": ["runtime.parallel"],
     "partitions": ["embedding.partitions"],
     "potentials": ["physics.potentials"],
     "profiles": ["domain.profiles"],
+    "reduction.analysis": ["verdict.analysis"],
+    "reduction.evidence": ["verdict.evidence"],
+    "reduction.report": ["verdict.report"],
+    "reduction.search": ["reduction.ranking"],
+    "reduction.summary": ["verdict.summary"],
+    "reduction.verdict": ["verdict.judgement"],
     "store": ["domain.ensemble", "runtime.store"],
     "system": ["physics.system"],
     "twins": ["kernels.twins"],
+    "validation.barrier": ["verdict.series.barrier"],
+    "validation.criteria": ["verdict._criteria"],
+    "validation.drift": ["verdict.series.drift"],
+    "validation.relaxation": ["verdict.series.relaxation"],
 }
-#: For each module, the names that are defined below, and what to use in their place.
+#: For each module, its former names and what to use in their place. Unless a name is defined
+#: below, it has only moved.
 SUCCESSORS = {
     "clusterdyn.domain.profiles": {"label_profiles": "cd.read_profiles"},
-    "clusterdyn.reduction.report": {
+    "clusterdyn.reduction": {"Check": "clusterdyn.Check", "Summary": "clusterdyn.Summary"},
+    "clusterdyn.validation": {
+        "barrier": "clusterdyn.verdict.series.barrier",
+        "relaxation": "clusterdyn.verdict.series.relaxation",
+    },
+    "clusterdyn.verdict.report": {
         "markov_tests": "report.timescale_scan and Summary.evidence.markov_test",
         "typical_profile": "Analysis.representatives",
     },
@@ -61,7 +79,7 @@ def markov_tests(
     reduced: "ReducedModel", n_sets: int, n_resamples: int, seed: int
 ) -> tuple["ImpliedTimescales", "ChapmanKolmogorov"]:
     """Timescales against the lag, and the Chapman-Kolmogorov test of the two slowest sets."""
-    from clusterdyn.reduction import evidence, report
+    from clusterdyn.verdict import evidence, report
 
     halves = evidence.without_detailed_balance(reduced).pcca(2)
     test = evidence.markov_test(reduced, halves, n_resamples, seed)

@@ -12,9 +12,9 @@ from matplotlib.axes import Axes
 import clusterdyn as cd
 from clusterdyn import plots
 from clusterdyn._released import markov_tests, typical_profile
-from clusterdyn.reduction.report import choices, set_of_frames, set_timescales
-from clusterdyn.reduction.verdict import NO_METASTABILITY, SOUND, TOO_SHORT, WITH_CARE
 from clusterdyn.runtime.messages import Unsupported, quiet
+from clusterdyn.verdict.judgement import NO_METASTABILITY, SOUND, TOO_SHORT, WITH_CARE
+from clusterdyn.verdict.report import choices, set_of_frames, set_timescales
 from clusterdyn_book.experiments import PARTITIONS, Experiment, simulate_and_embed
 from clusterdyn_book.figures import figure
 from clusterdyn_book.formatting import number, percent

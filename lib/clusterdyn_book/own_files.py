@@ -13,9 +13,9 @@ from numpy.typing import NDArray
 
 import clusterdyn as cd
 from clusterdyn.readers import content_of, files
-from clusterdyn.reduction.report import choices, set_of_frames
-from clusterdyn.reduction.verdict import SOUND
 from clusterdyn.runtime.messages import warn
+from clusterdyn.verdict.judgement import SOUND
+from clusterdyn.verdict.report import choices, set_of_frames
 from clusterdyn_book import handover, rules
 from clusterdyn_book.chapters import check_names
 from clusterdyn_book.rules import literal

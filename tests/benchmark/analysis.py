@@ -6,8 +6,8 @@ import numpy as np
 from tests.benchmark.timing import in_fresh_process, seconds
 
 import clusterdyn as cd
-from clusterdyn.known_answers.parts import on_ring, states, well
-from clusterdyn.known_answers.with_states import SWITCH
+from clusterdyn.verdict.known_answers.parts import on_ring, states, well
+from clusterdyn.verdict.known_answers.with_states import SWITCH
 
 N_RUNS = 28
 

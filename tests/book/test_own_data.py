@@ -6,7 +6,7 @@ import pytest
 import clusterdyn as cd
 from clusterdyn.domain.grid import Grid
 from clusterdyn.plots import plot_space_time
-from clusterdyn.reduction.report import set_timescales
+from clusterdyn.verdict.report import set_timescales
 from clusterdyn_book import own_figures, own_files
 
 X = 2 * np.pi * np.arange(24) / 24

@@ -7,7 +7,7 @@ import numpy as np
 import pytest
 
 import clusterdyn as cd
-from clusterdyn.reduction import report
+from clusterdyn.verdict import report
 from clusterdyn_book import results
 
 

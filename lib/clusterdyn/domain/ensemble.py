@@ -141,7 +141,7 @@ _Admitted = tuple[xr.DataArray, Space, list[xr.DataArray]]
 
 def _as_features(runs: Any) -> _Admitted:
     parts = feature_trajectories(runs)
-    space = max(map(space_of, parts), key=lambda features: len(features.names))
+    space = max(map(space_of, parts), key=lambda found: (len(found.names), len(found.periods)))
     for k, part in enumerate(parts):
         space.require_same(space_of(part), f"runs[{k}]")
     if len(parts) == 1:

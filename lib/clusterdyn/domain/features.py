@@ -12,7 +12,7 @@ from clusterdyn.domain import names
 from clusterdyn.domain.grid import Frames, Grid, Length
 from clusterdyn.domain.labelled import in_order, times_of
 from clusterdyn.domain.profiles import as_floats, as_frames, carried_length, require_finite
-from clusterdyn.runtime.messages import listing, warn
+from clusterdyn.runtime.messages import warn
 
 _DIMS = ("trajectory", "time", "feature")
 
@@ -23,6 +23,7 @@ class Features:
 
     n_cells: int
     names: tuple[str, ...] = ()  # empty unless the data tell them
+    periods: tuple[float, ...] = ()  # 0 for a feature that is no angle; empty if none is
     axes = (-1,)
     dims = ("feature",)
     length = None
@@ -40,8 +41,26 @@ class Features:
     def named(self, frames: Frames) -> xr.DataArray:
         """Frames in a form that brings them back through the door as these features."""
         leading = [f"dim_{k}" for k in range(frames.ndim - 1)]
-        coords = {"feature": list(self.names)} if self.names else {}
-        return xr.DataArray(frames, coords, (*leading, "feature"))
+        return xr.DataArray(frames, self.coords, (*leading, "feature"))
+
+    @property
+    def coords(self) -> dict[str, tuple[str, list[str] | list[float]]]:
+        """What an array says of its features."""
+        found: dict[str, list[str] | list[float]] = {
+            "feature": list(self.names),
+            "period": list(self.periods),
+        }
+        return {name: ("feature", values) for name, values in found.items() if values}
+
+    def on_circles(self, frames: Frames) -> Frames:
+        """With each angle replaced by a point on a circle whose circumference is its period."""
+        if not self.periods:
+            return frames
+        is_angle = np.array(self.periods) > 0
+        radii = np.array(self.periods)[is_angle] / (2 * np.pi)
+        phases = frames[..., is_angle] / radii
+        parts = frames[..., ~is_angle], radii * np.cos(phases), radii * np.sin(phases)
+        return np.concatenate(parts, axis=-1)
 
     def require_same(self, other: "Features", name: str) -> None:
         if other.n_cells != self.n_cells:
@@ -70,6 +89,7 @@ def are_features(parts: Iterable[object], length: object, if_unsaid: bool) -> bo
 def as_features(name: str, data: object, *, allow_absent: bool = True) -> tuple[Frames, Features]:
     """Features (..., k). Each value is finite, unless its frame is absent."""
     titles: Iterable[object] = ()
+    periods: tuple[float, ...] = ()
     if isinstance(data, pd.DataFrame):
         table = _numeric(name, in_order(name, data, across=()))
         data, titles = table.to_numpy(float, na_value=np.nan), table.columns
@@ -77,40 +97,11 @@ def as_features(name: str, data: object, *, allow_absent: bool = True) -> tuple[
         titles, data = data.index, data.to_numpy(float, na_value=np.nan)
     elif isinstance(data, xr.DataArray):
         array = _features_last(data)
-        data, titles = array.values, array.indexes.get("feature", ())
+        data, titles, periods = array.values, array.indexes.get("feature", ()), _periods(array)
     values = as_floats(name, data, "features")
     remedy = "fill it in, or set the whole frame to NaN to mark it absent"
     require_finite(name, values, (-1,) if allow_absent else None, remedy)
-    return values, Features(values.shape[-1], _names(titles))
-
-
-def warn_of_wraps(space: Space, runs: xr.DataArray) -> None:
-    """An angle that crosses the ends of its range looks like a switch between them."""
-    if not isinstance(space, Features):
-        return
-    values = runs.values
-    low, high = (edge.reduce(values, axis=(0, 1)) for edge in (np.fmin, np.fmax))
-    n_jumps = (np.abs(np.diff(values, axis=1)) > 0.9 * (high - low)).sum(axis=(0, 1))
-    wrapped = [k for k in np.flatnonzero(n_jumps >= 3) if _has_hard_edges(values[..., k])]
-    if wrapped:
-        k, titles = wrapped[0], [repr(space.names[k]) if space.names else k for k in wrapped]
-        warn(
-            f"feature {listing(titles)} jumps across its whole range, from {low[k]:.3g} to "
-            f"{high[k]:.3g}, as an angle does where it wraps round; one well would then pass for "
-            "two. If it is periodic, pass its cosine and sine instead"
-        )
-
-
-def _has_hard_edges(series: Frames) -> bool:
-    """Whether values come right up to both ends of their range, with no tail and no pile there."""
-    values = np.sort(series[~np.isnan(series)])
-    n = min(len(values) // 30, 20)
-    for side in (values, values[::-1]):
-        # At an even density, the outermost n values span a third of what the outermost 3n do.
-        outer, inner = abs(side[n] - side[0]), abs(side[3 * n] - side[0])
-        if not 0.05 * inner < outer < 0.55 * inner:
-            return False
-    return True
+    return values, Features(values.shape[-1], _names(titles), periods)
 
 
 def as_frames_or_features(
@@ -142,7 +133,16 @@ def feature_trajectories(runs: object) -> list[xr.DataArray]:
 
 def space_of(run: xr.DataArray) -> Features:
     """The features of an array from :func:`feature_trajectories`."""
-    return Features(run.sizes["feature"], _names(run.indexes.get("feature", ())))
+    return Features(run.sizes["feature"], _names(run.indexes.get("feature", ())), _periods(run))
+
+
+def _periods(array: xr.DataArray) -> tuple[float, ...]:
+    """From the coordinate "period" along the features, which ``read_features`` gives to angles."""
+    period = array.coords.get("period")
+    if period is None or period.dims != ("feature",) or period.dtype.kind not in "fiu":
+        return ()
+    periods = np.nan_to_num(period.values.astype(float), posinf=0)
+    return tuple(periods.tolist()) if (periods > 0).any() else ()
 
 
 def _names(titles: Iterable[object]) -> tuple[str, ...]:

@@ -31,7 +31,7 @@ from clusterdyn.domain.grid import Frames, Grid, Length
 from clusterdyn.domain.labelled import in_order
 from clusterdyn.domain.profiles import grid_of, resolve_length
 from clusterdyn.embedding.bandwidth import KernelSums, kernel_sums
-from clusterdyn.embedding.preparation import Preparation, ToSlowCoordinates, normalising
+from clusterdyn.embedding.preparation import Preparation, ToCircles, ToSlowCoordinates, normalising
 from clusterdyn.runtime import checks
 from clusterdyn.runtime.memory import fits_in_memory
 from clusterdyn.runtime.messages import warn
@@ -124,9 +124,13 @@ class DiffusionMap(  # type: ignore[call-arg]
         values, space = as_frames_or_features("profiles", profiles, length)
         training = values[space.present(values)].reshape(-1, *space.shape)
         preparation = normalising(training, space, self.metric) if self.normalise else None
+        has_angles = isinstance(space, Features) and bool(space.periods)
+        if has_angles and preparation is None and not callable(self.metric):
+            preparation = ToCircles()
         points = preparation(values, space) if preparation else values
         require_defined(self.metric, "profiles", points, space)
-        points = points[space.present(values)].reshape(training.shape)
+        points = points[space.present(values)]
+        points = points.reshape(len(training), *points.shape[-len(space.shape) :])
         return self.fit_points(training, space, preparation, points)
 
     def fit_points(
@@ -166,6 +170,7 @@ class DiffusionMap(  # type: ignore[call-arg]
             self.anchored_ = space.anchored
         else:
             self.features_ = np.array(space.names, str)
+            self.periods_ = np.array(space.periods, float)
         self.density_ = kernel.sum(axis=1)
         kernel /= np.outer(self.density_, self.density_)
         self.eigenvalues_, vectors = _leading_eigenpairs(kernel, n_components)
@@ -192,7 +197,9 @@ class DiffusionMap(  # type: ignore[call-arg]
         :meta private:
         """
         if self.length_ is None:
-            return Features(self.n_features_in_, tuple(self.features_.tolist()))
+            periods = getattr(self, "periods_", np.empty(0))  # older files lack them
+            names = tuple(self.features_.tolist())
+            return Features(self.n_features_in_, names, tuple(periods.tolist()))
         lengths, shape = tuple(np.ravel(self.length_).tolist()), self.training_profiles_.shape[1:]
         edges = getattr(self, "periodic_", True), getattr(self, "anchored_", False)
         return Grid(lengths, shape).with_edges(*edges)  # older files lack those
@@ -208,6 +215,8 @@ class DiffusionMap(  # type: ignore[call-arg]
         """How the distances between prepared frames are measured."""
         if isinstance(preparation, ToSlowCoordinates):
             return "euclidean", Features(points.shape[-1])
+        if isinstance(space, Features):  # an angle may have become two
+            return self.metric, Features(points.shape[-1])
         return self.metric, space
 
     @property

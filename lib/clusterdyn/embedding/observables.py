@@ -11,8 +11,9 @@ from clusterdyn.domain.grid import Frames
 
 Observables = NDArray[np.floating]  # (..., time, k); NaN for an absent frame
 
-_MOST_CRESTS = {1: 32, 2: 4, 3: 2}  # along an axis, by the number of axes
-MOST_TURNING_FEATURES = 6
+# What the models of format version 3 imply, as they do not store these.
+_WAVENUMBERS = {1: 32, 2: 4, 3: 2}  # by the number of axes
+_TURNING_FEATURES = 6
 
 
 def views_of(space: Space) -> tuple[str, ...]:
@@ -22,14 +23,16 @@ def views_of(space: Space) -> tuple[str, ...]:
     return "shape", "position", "motion", "mass"
 
 
-def condensed(frames: Frames, space: Space) -> NDArray[np.inexact]:
+def condensed(
+    frames: Frames, space: Space, max_wavenumber: int | None = None
+) -> NDArray[np.inexact]:
     """All that :func:`observe` needs: the features, or a profile's long Fourier modes zₖ.
 
-    The mean z₀ comes first.
+    The mean z₀ comes first. An angle gives its cosine and sine.
     """
     if isinstance(space, Features):
-        return frames
-    most = _MOST_CRESTS[len(space.shape)]
+        return space.on_circles(frames)
+    most = max_wavenumber or _WAVENUMBERS[len(space.shape)]
     # With a margin beyond the walls, what lies at one is not taken to be near the other.
     shape = space.shape if space.is_view else space.unwrapped.shape
     signed = [np.fft.fftfreq(n, 1 / n) for n in shape[:-1]]
@@ -67,7 +70,7 @@ def observe(
 def _motion_of_features(values: Observables, turning: Sequence[int] | None) -> Observables:
     """Each feature's step, and the area that each pair of a few features sweeps out."""
     before, after = _neighbours(values.astype(float))
-    chosen = np.arange(values.shape[-1])[:MOST_TURNING_FEATURES] if turning is None else turning
+    chosen = np.arange(values.shape[-1])[:_TURNING_FEATURES] if turning is None else turning
     first, second = (np.array(chosen, int)[k] for k in np.triu_indices(len(chosen), 1))
     areas = before[..., first] * after[..., second] - before[..., second] * after[..., first]
     return np.concatenate([after - before, areas], axis=-1)

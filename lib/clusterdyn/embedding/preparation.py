@@ -9,7 +9,7 @@ from clusterdyn.distances.pairwise import Metric
 from clusterdyn.domain.features import Features, Space
 from clusterdyn.domain.grid import Frames, Grid
 from clusterdyn.embedding.observables import condensed, observe
-from clusterdyn.embedding.slow import Projection, levelled
+from clusterdyn.embedding.projection import Projection, levelled
 
 KINETIC = "kinetic"
 EQUAL_MASS = 1e-3
@@ -29,13 +29,17 @@ class ToMass:
 
 @dataclass(frozen=True, eq=False)
 class ToUnitVariance:
-    """Gives each feature the mean 0 and the variance 1. A constant one becomes 0."""
+    """Gives each feature the mean 0 and the variance 1. A constant one becomes 0.
+
+    An angle is first replaced by its cosine and sine.
+    """
 
     mean: NDArray[np.float64]
     spread: NDArray[np.float64]
 
     def __call__(self, frames: Frames, space: Space) -> Frames:
-        return (frames - self.mean) / self.spread
+        assert isinstance(space, Features)
+        return (space.on_circles(frames) - self.mean) / self.spread
 
 
 @dataclass(frozen=True, eq=False)
@@ -46,6 +50,7 @@ class ToSlowCoordinates:
     relative: bool
     projection: Projection
     turning: tuple[int, ...] | None = None
+    max_wavenumber: int | None = None
 
     def __call__(self, frames: Frames, space: Space) -> Frames:
         if self.projection.degree >= 0 and frames.ndim == len(space.shape):
@@ -53,11 +58,21 @@ class ToSlowCoordinates:
                 "this model takes each run's own trend from it, which one frame does not show; "
                 "pass whole trajectories"
             )
-        observables = observe(condensed(frames, space), self.view, self.relative, self.turning)
+        values = condensed(frames, space, self.max_wavenumber)
+        observables = observe(values, self.view, self.relative, self.turning)
         return levelled(self.projection(observables), self.projection.degree)
 
 
-Preparation = ToMass | ToUnitVariance | ToSlowCoordinates
+@dataclass(frozen=True, eq=False)
+class ToCircles:
+    """Replaces each angle by a point on a circle, so that distances ignore where it wraps."""
+
+    def __call__(self, frames: Frames, space: Space) -> Frames:
+        assert isinstance(space, Features)
+        return space.on_circles(frames)
+
+
+Preparation = ToMass | ToUnitVariance | ToSlowCoordinates | ToCircles
 
 
 def are_densities(frames: Frames, space: Space) -> bool:
@@ -74,6 +89,7 @@ def normalising(frames: Frames, space: Space, metric: Metric) -> Preparation | N
     data's units.
     """
     if isinstance(space, Features):
+        frames = space.on_circles(frames)
         mean, spread = frames.mean(axis=0, dtype=float), frames.std(axis=0, dtype=float)
         return ToUnitVariance(mean, np.where(np.ptp(frames, axis=0) > 0, spread, np.inf))
     if not (len(frames) and frames.any() and are_densities(frames, space)):

@@ -2,7 +2,8 @@
 
 from clusterdyn.reduction.fit import Forecast
 from clusterdyn.reduction.model import ReducedModel, load_model, reduce
-from clusterdyn.reduction.search import Candidate
+from clusterdyn.reduction.ranking import Candidate
 from clusterdyn.reduction.selection import Selection, select_model
-from clusterdyn.reduction.summary import Summary
-from clusterdyn.reduction.verdict import Check
+from clusterdyn.runtime.deprecation import forwarding
+
+__getattr__ = forwarding(__name__)

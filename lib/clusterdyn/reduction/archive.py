@@ -4,10 +4,11 @@ import json
 import os
 import uuid
 import zipfile
-from dataclasses import asdict
+from dataclasses import asdict, replace
 from typing import Any
 
 import numpy as np
+from numpy.typing import NDArray
 from sklearn.base import BaseEstimator
 
 from clusterdyn.distances.euclidean import Distance
@@ -16,16 +17,14 @@ from clusterdyn.embedding import Embedding
 from clusterdyn.embedding.diffusion_map import DiffusionMap
 from clusterdyn.embedding.forecast_partition import ForecastPartition
 from clusterdyn.embedding.partitions import GridPartition, VoronoiPartition
-from clusterdyn.embedding.preparation import ToMass, ToSlowCoordinates, ToUnitVariance
-from clusterdyn.embedding.slow import Projection
+from clusterdyn.embedding.preparation import ToCircles, ToMass, ToSlowCoordinates, ToUnitVariance
+from clusterdyn.embedding.projection import Projection
 from clusterdyn.markov import Convergence, MarkovModel
-from clusterdyn.reduction.dynamics import Dynamics
+from clusterdyn.reduction.dynamics import Barrier, Crossings, Drift, Dynamics
 from clusterdyn.reduction.fit import Fit
 from clusterdyn.runtime import checks
 from clusterdyn.runtime.parallel import Workers
 from clusterdyn.validation import Interval
-from clusterdyn.validation.barrier import Barrier, Crossings
-from clusterdyn.validation.drift import Drift
 from clusterdyn.version import __version__
 
 FORMAT_VERSION = 4
@@ -36,10 +35,7 @@ _ESTIMATORS = {
 #: The only other classes that a file can name.
 _RECORDS = {
     kind.__name__: kind
-    for kind in (
-        *(ToMass, ToSlowCoordinates, ToUnitVariance, Projection),
-        *(Dynamics, Barrier, Crossings, Drift, Interval),
-    )
+    for kind in (ToCircles, ToMass, ToSlowCoordinates, ToUnitVariance, Projection)
 }
 _EMBEDDING = ("coordinates", "nearest_distance", "n_clusters", "moduli")
 _MODEL = ("transition_matrix", "states", "counts")
@@ -64,8 +60,10 @@ def write(reduced: Fit, path: str | os.PathLike[str]) -> None:
         "diffusion_map": _describe("diffusion_map", dmap, arrays),
         "partition": _describe("partition", reduced.partition, arrays),
         "preparation": _packed("preparation", dmap.preparation_, arrays),
-        "dynamics": _packed("dynamics", reduced.dynamics, arrays),
     }
+    if reduced.dynamics is not None:
+        header["findings"] = asdict(replace(reduced.dynamics, memberships=None))
+        arrays["dynamics.memberships"] = reduced.dynamics.memberships
     arrays = {name: value for name, value in arrays.items() if value is not None}
     arrays["header"] = json.dumps(header, default=lambda number: number.tolist())
     target = checks.local_path("path", path)
@@ -184,6 +182,7 @@ def _fit(header: dict[str, Any], arrays: dict[str, Any]) -> Fit:
         dmap.length = tuple(dmap.length) if np.ndim(dmap.length) else dmap.length
     embedded = {"n_clusters": None, "time_unit": header.get("time_unit", ""), **group("embedding")}
     embedded["conditions"] = header.get("conditions", {})
+    findings = header.get("findings") or _from_version_3(header.get("dynamics"))
     return Fit(
         embedding=Embedding(dmap, interval=header["interval"], **embedded),
         partition=estimator("partition"),
@@ -191,5 +190,33 @@ def _fit(header: dict[str, Any], arrays: dict[str, Any]) -> Fit:
         model=MarkovModel(lag_time=header["lag_time"], convergence=convergence, **group("model")),
         A=tuple(header["A"]),
         B=tuple(header["B"]),
-        dynamics=_unpacked(header.get("dynamics"), arrays),
+        dynamics=findings and _dynamics(findings, arrays.get("dynamics.memberships")),
     )
+
+
+def _dynamics(findings: dict[str, Any], memberships: NDArray[np.float32] | None) -> Dynamics:
+    values = findings | {"memberships": memberships}
+    if crossings := findings["crossings"]:
+        values["crossings"] = Crossings(**crossings)
+    if barrier := findings["barrier"]:
+        values["barrier"] = Barrier(**barrier | {"crossings": Crossings(**barrier["crossings"])})
+    values["drifts"] = [Drift(**drift) for drift in findings["drifts"]]
+    values["relaxation"] = [Interval(**time) for time in findings["relaxation"]]
+    values["settings"] = _with_tuples(findings.get("settings", {}))
+    return Dynamics(**_with_tuples(values))
+
+
+def _with_tuples(values: dict[str, Any]) -> dict[str, Any]:
+    return {name: tuple(v) if isinstance(v, list) else v for name, v in values.items()}
+
+
+def _from_version_3(packed: object) -> Any:
+    """The findings as plain values. That version named a class for each record of them."""
+    if isinstance(packed, list):
+        return [_from_version_3(item) for item in packed]
+    if not (isinstance(packed, dict) and "kind" in packed):
+        return packed
+    values = {name: _from_version_3(value) for name, value in packed["fields"].items()}
+    if packed["kind"] == "Crossings":
+        values["is_one_way"] = values["returns"] <= 0.1 * values["count"]
+    return values

@@ -167,7 +167,7 @@ class Fit:
     @cached_property
     def _passages(self) -> list[tuple[NDArray[np.int64], StoppedChain]]:
         """Groups of states, each with a chain that stops where their forecast ends."""
-        memberships = self.dynamics and self.dynamics.memberships
+        memberships = self.dynamics.memberships if self.dynamics else None
         if self.B or memberships is None:
             return [(self._stopped_chain.model.states, self._stopped_chain)]
         states = self.model.states

@@ -3,7 +3,7 @@
 import os
 from dataclasses import dataclass
 from functools import cached_property
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 from sklearn.base import clone
@@ -18,11 +18,12 @@ from clusterdyn.embedding.partitions import NO_STATE, GridPartition, Partition, 
 from clusterdyn.markov import estimate_markov_model
 from clusterdyn.reduction import archive
 from clusterdyn.reduction.dynamics import Dynamics
-from clusterdyn.reduction.evidence import gather_anew
 from clusterdyn.reduction.fit import Fit
-from clusterdyn.reduction.summary import Summary, summarise
 from clusterdyn.reduction.targets import Target
 from clusterdyn.runtime import checks
+
+if TYPE_CHECKING:
+    from clusterdyn.verdict.summary import Summary
 
 _PARTITIONS = ("voronoi", "grid")
 
@@ -47,17 +48,18 @@ class ReducedModel(Fit):
         What :func:`analyse` found in the data before it fitted the model.
     """
 
-    def summary(self, *, n_resamples: int = 100, seed: int = 0) -> Summary:
+    def summary(self, *, n_resamples: int = 100, seed: int = 0) -> "Summary":
         """What was estimated, how certain it is, and which checks fail."""
-        n_resamples = checks.integer("n_resamples", n_resamples, 2)
-        return summarise(self, gather_anew(self, n_resamples, seed), n_resamples, seed)
+        from clusterdyn.verdict.summary import summarise_anew  # only for those who ask
+
+        return summarise_anew(self, checks.integer("n_resamples", n_resamples, 2), seed)
 
     def save(self, path: str | os.PathLike[str]) -> None:
         """Write everything to one file, atomically and without pickle; see :func:`load_model`."""
         archive.write(self, path)
 
     @cached_property
-    def _summary(self) -> Summary:
+    def _summary(self) -> "Summary":
         return self.summary()
 
     def __str__(self) -> str:

@@ -17,7 +17,14 @@ from clusterdyn.markov.passage import Steps, StoppedChain
 from clusterdyn.reduction.targets import Target
 from clusterdyn.runtime.messages import Unsupported, quiet
 from clusterdyn.validation import first_passage_times, kaplan_meier, predicted_survival
-from clusterdyn.validation.baselines import N_FOLDS, Baselines, Shares, Trial, standard_error
+from clusterdyn.validation.baselines import (
+    MAX_FRAMES,
+    N_FOLDS,
+    Baselines,
+    Shares,
+    Trial,
+    standard_error,
+)
 
 LEADING = 3  # coordinates, which are forecast where nothing better is known
 
@@ -56,6 +63,7 @@ class Contest:
         target: Target | None,
         memberships: NDArray[np.floating] | None = None,
         values: tuple[str, NDArray[np.floating]] | None = None,
+        max_frames: int = MAX_FRAMES,
     ) -> None:
         self.embedding, self.target, self.memberships = embedding, target, memberships
         outcome: NDArray[np.bool_] | NDArray[np.floating]
@@ -68,7 +76,7 @@ class Contest:
         else:
             leading = "the leading coordinates", embedding.coordinates[..., :LEADING]
             self.observable, outcome = values or leading
-        self.trial = Trial(outcome, embedding.present)
+        self.trial = Trial(outcome, embedding.present, max_frames)
 
     @property
     def horizons(self) -> tuple[float, ...]:

@@ -12,11 +12,13 @@ from clusterdyn.distances.pairwise import Metric
 from clusterdyn.embedding.diffusion_map import DiffusionMap
 from clusterdyn.embedding.partitions import VoronoiPartition
 from clusterdyn.reduction.model import ReducedModel, as_embedding, estimate
+from clusterdyn.reduction.ranking import Candidate, SetUp, ranked
 from clusterdyn.reduction.scoring import Contest, Score
-from clusterdyn.reduction.search import FRAMES_PER_STATE, Candidate, SetUp, ranked
 from clusterdyn.reduction.targets import Target
 from clusterdyn.runtime import checks
 from clusterdyn.runtime.messages import Unsupported, progress_bar
+
+_FRAMES_PER_STATE = 50
 
 
 @dataclass(frozen=True, repr=False)
@@ -107,7 +109,7 @@ def select_model(
     n_frames = int(embedded.present.sum())
     dimensions = [d for d in dimensions if d <= embedded.coordinates.shape[-1]]
     n_distinct = len(np.unique(embedded.coordinates[embedded.present, 0]))
-    sizes = [n for n in sizes if n * FRAMES_PER_STATE <= n_frames and n <= n_distinct]
+    sizes = [n for n in sizes if n * _FRAMES_PER_STATE <= n_frames and n <= n_distinct]
     lags = [lag for lag in lags if 2 * lag <= longest]
     if not (dimensions and sizes and lags):
         raise Unsupported(

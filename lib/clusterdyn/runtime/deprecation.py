@@ -1,6 +1,7 @@
 """Lead the names of earlier releases to today's code, with a warning that names the successor."""
 
 import importlib
+import pkgutil
 import sys
 import warnings
 from collections.abc import Callable, Mapping, Sequence
@@ -17,7 +18,7 @@ def forwarding(module: str) -> Callable[[str], object]:
             released = importlib.import_module(f"{module.partition('.')[0]}._released")
             if successor := released.SUCCESSORS.get(module, {}).get(name):
                 _warn(f"{module}.{name}", successor)
-                return getattr(released, name)
+                return getattr(released, name, None) or pkgutil.resolve_name(successor)
         raise AttributeError(f"module {module!r} has no attribute {name!r}")
 
     return attribute

@@ -1,5 +1,6 @@
 """Error bars for a Markov model, and tests of it against the data."""
 
+from clusterdyn.runtime.deprecation import forwarding
 from clusterdyn.validation.forecasts import (
     AlarmStatistics,
     Calibration,
@@ -27,3 +28,5 @@ from clusterdyn.validation.survival import (
     predicted_survival,
     tail_time,
 )
+
+__getattr__ = forwarding(__name__)

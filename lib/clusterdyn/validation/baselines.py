@@ -11,7 +11,7 @@ from clusterdyn.runtime.messages import Unsupported
 
 N_FOLDS = 3
 _FEWEST_TRAJECTORIES, _N_PIECES = 5, 10
-_MOST_FRAMES, _LONGEST_PIECE = 100_000, 10_000
+MAX_FRAMES, _LONGEST_PIECE = 100_000, 10_000
 _MOST_GROUPS = 32 * N_FOLDS
 _BINS = (10, 30)
 _FORGOTTEN = 0.3  # the autocorrelation, over that at one frame, at which a horizon is long enough
@@ -91,16 +91,18 @@ class Trial:
     Where a boolean ``outcome`` (trajectory, time) marks a target, that is whether a frame outside
     it is followed by one inside within the horizon, up to the first horizon at which most are.
     Values (trajectory, time, k) are forecast up to the first horizon at which they are forgotten.
-    No horizon exceeds a third of a trajectory. About 100,000 frames take part, at most.
+    No horizon exceeds a third of a trajectory. About ``max_frames`` take part, at most.
     """
 
-    def __init__(self, outcome: Mask | NDArray[np.floating], present: Mask) -> None:
+    def __init__(
+        self, outcome: Mask | NDArray[np.floating], present: Mask, max_frames: int = MAX_FRAMES
+    ) -> None:
         n_runs, n_frames = present.shape
         self._n_pieces = -(-n_frames // _LONGEST_PIECE)
         if n_runs < _FEWEST_TRAJECTORIES:  # too few to hold some out
             self._n_pieces = max(self._n_pieces, _N_PIECES)
         filled = np.flatnonzero(self._in_pieces(present, False).any(axis=1))
-        n_kept = int(np.ceil(len(filled) * min(_MOST_FRAMES / max(present.sum(), 1), 1)))
+        n_kept = int(np.ceil(len(filled) * min(max_frames / max(present.sum(), 1), 1)))
         self._rows = filled[np.linspace(0, len(filled) - 1, n_kept).round().astype(int)]
         self.present = self.part(present, False)
         self.groups = np.arange(n_kept) % _MOST_GROUPS

@@ -1,4 +1,0 @@
-"""Processes whose right verdict is known, on which the error rates of ``analyse`` are measured."""
-
-from clusterdyn.known_answers import with_states, without_states
-from clusterdyn.known_answers.parts import KINDS, Kind

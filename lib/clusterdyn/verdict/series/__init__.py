@@ -1,0 +1,1 @@
+"""The statistics of time series on which the search for sets rests."""

@@ -1,0 +1,3 @@
+from tests.reduction.conftest import draw, reduced, runs, truth
+
+__all__ = ["draw", "reduced", "runs", "truth"]
