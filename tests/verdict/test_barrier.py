@@ -5,7 +5,7 @@ from clusterdyn.embedding.projection import levelled, run_trends
 from clusterdyn.reduction.dynamics import Crossings
 from clusterdyn.verdict.known_answers.parts import phase, states, well
 from clusterdyn.verdict.known_answers.with_states import CYCLE, SWITCH
-from clusterdyn.verdict.series.barrier import find_barrier, flux_profile
+from clusterdyn.verdict.series.barrier import find_barriers, flux_profile
 from clusterdyn.verdict.series.crossings import count_crossings
 from clusterdyn.verdict.series.drift import find_drift
 from clusterdyn.verdict.series.one_way import abruptness
@@ -39,7 +39,10 @@ def test_the_flux_equals_a_count_for_each_level_and_ignores_a_monotone_change():
     ],
 )
 def test_the_rate_at_which_a_barrier_is_found(make, least, most):
-    found = [find_barrier(make(rng)[..., None], 1, True, rng, DEFAULTS) for rng in generators()]
+    found = [
+        next(find_barriers(make(rng)[..., None], 1, True, rng, DEFAULTS), None)
+        for rng in generators()
+    ]
     assert least <= np.mean([barrier is not None for barrier in found]) <= most
 
 

@@ -44,7 +44,10 @@ class Target:
             return None
         single, present = embedding.n_clusters == 1, embedding.present
         target = cls(single, present, counted=True)
-        later = single[:, _STAY:][single[:, :-_STAY] & present[:, _STAY:]]
+        # A run that is cut at its arrival counts as staying there.
+        latest = np.maximum.accumulate(present * np.arange(present.shape[1]), axis=1)
+        held = np.pad(np.take_along_axis(single, latest, axis=1), ((0, 0), (0, _STAY)), "edge")
+        later = held[:, _STAY:][single]
         lasts = later.size and later.mean() > (1 + single[present].mean()) / 2
         return target if target.n_arrivals and lasts else None
 

@@ -6,6 +6,7 @@ from functools import cached_property, partial
 from itertools import chain
 
 import numpy as np
+import xarray as xr
 from numpy.typing import NDArray
 
 from clusterdyn.distances.pairwise import Metric, between, metric_name, require_defined
@@ -148,10 +149,20 @@ class Embedder:
         names = [n for n in views_of(self.runs.space) if n != "mass" or self._mass_varies()]
         first, *others = (View(name, partial(self._observe, name)) for name in names)
         space = self.runs.space
+        if isinstance(space, Features):
+            first = replace(first, of_column=self._view_of_column)
         if isinstance(space, Grid) and space.edges and not space.is_view:
             # The map sees position too, so what only that tells apart is no matter of shape.
             return [first, others[0], replace(diffusion, name="value"), *others[1:]]
         return [first, diffusion, *others]
+
+    def _view_of_column(self, column: int) -> View:
+        values = self._condensed.real[..., [column]]
+        runs = replace(
+            self.runs, data=xr.DataArray(values, dims=self.runs.data.dims), space=Features(1)
+        )
+        alone = replace(self, runs=runs, training=runs.sample(len(self.training), self.search.seed))
+        return diffusion_view(lambda: alone.embed("euclidean"), "euclidean", self.settings)
 
     def kinetic_unless_worse(self, separation: Separation, contest: Contest) -> Embedding:
         """The kinetic embedding, unless that of the contest forecasts clearly better."""

@@ -17,6 +17,7 @@ MORE_DATA = "record more or longer trajectories"
 
 _OTHER_DATA = "record frames more often, or other observables, or give a metric of your own"
 _SELECT = "let analyse choose the model, with more data or a higher max_states if it did"
+_CUT = "cut each run before that state, if it is bleaching or the like"
 _DESTINATIONS = {"collapse": "to a single cluster", "target": "into the target"}
 _KOLMOGOROV_SMIRNOV = 1.36  # times 1 / sqrt(n) bounds the error of an empirical curve at 95%
 
@@ -59,7 +60,9 @@ def judge_data(checks: Iterable[Check]) -> tuple[str, str]:
         headline, decisive = TOO_SHORT, "enough data"
     elif "metastability" in by_name and not by_name["metastability"].passed:
         headline = NO_METASTABILITY
-    quoted = [by_name[name] for name in (decisive, "stationarity") if name in by_name]
+    quoted = [
+        by_name[name] for name in (decisive, "final state", "stationarity") if name in by_name
+    ]
     gists = [check.gist or check.finding for check in quoted]
     return headline, " ".join(f"{gist[0].upper()}{gist[1:]}." for gist in gists)
 
@@ -228,6 +231,11 @@ def _proof(dynamics: Dynamics) -> str:
 
 
 def stationarity(dynamics: Dynamics) -> Iterator[Check]:
+    """What makes the data differ early and late, or between runs."""
+    if dynamics.n_trapped:
+        finding = f"{dynamics.n_trapped} runs end in a state that none of them leaves"
+        detail = "a model's T₁ is then the wait for that state, and it may distort the sets' rates"
+        yield Check.of("final state", False, finding, detail, _CUT)
     if not dynamics.drifts:
         return
     finding = ", and ".join(map(_describe, dynamics.drifts))
@@ -310,7 +318,8 @@ def _timescale(evidence: Evidence) -> Iterator[Check]:
     passed = time.low <= ours <= time.high
     passed |= abs(ours / time.estimate - 1) <= evidence.settings.timescale_tolerance
     finding = f"the model's T₁ is {_rounded(ours)}, where the estimate free of noise is {time}"
-    yield Check("timescale", passed, finding, "use a longer lag, and quote the latter estimate")
+    advice = "use a longer lag, and quote the latter estimate"
+    yield Check("timescale", passed, finding, _CUT if evidence.dynamics.n_trapped else advice)
 
 
 def _curve(evidence: Evidence) -> Iterator[Check]:

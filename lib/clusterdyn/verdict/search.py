@@ -1,7 +1,9 @@
 """The search for metastable sets. No Markov model enters it."""
 
-from collections.abc import Sequence
+import contextlib
+from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, replace
+from itertools import islice
 from typing import NamedTuple
 
 import numpy as np
@@ -12,8 +14,9 @@ from clusterdyn.embedding.projection import Projection, levelled, run_trends
 from clusterdyn.reduction.dynamics import OCCUPANCY, Drift, Dynamics
 from clusterdyn.reduction.scoring import LEADING
 from clusterdyn.reduction.targets import Target
+from clusterdyn.runtime.messages import Unsupported
 from clusterdyn.verdict.series import one_way, relaxation, separation
-from clusterdyn.verdict.series.barrier import Sides, find_barrier
+from clusterdyn.verdict.series.barrier import Sides, find_barriers
 from clusterdyn.verdict.series.crossings import are_random_and_many, count_crossings
 from clusterdyn.verdict.series.drift import find_drift
 from clusterdyn.verdict.series.rhythms import strongest_echo, without_lines
@@ -23,6 +26,7 @@ from clusterdyn.verdict.series.slow import (
     correlation_time,
     slow_coordinates,
     slowest_columns,
+    standardised,
     whitening,
 )
 from clusterdyn.verdict.settings import VerdictSettings
@@ -56,7 +60,8 @@ def find_dynamics(
 ) -> Outcome:
     """Look for sets: behind a target or a collapse that is final, and else in each view."""
     goals = [target] if target and target.counted else [target, Target.collapse(recording)]
-    passages = [_passage(goal, recording, settings) for goal in goals if goal and goal.is_final]
+    finals = [goal for goal in goals if goal and goal.is_final]
+    passages = [_passage(goal, views[0], recording, settings) for goal in finals]
     jumps = [passage for passage in passages if _jumps_at_random(passage, settings)]
     if jumps:
         found = Outcome(jumps[0])
@@ -123,12 +128,17 @@ def _with_drifts(dynamics: Dynamics, *others: Drift | None) -> Dynamics:
     return replace(dynamics, drifts=tuple(by_quantity.values()))
 
 
-def _passage(target: Target, recording: Recording, settings: VerdictSettings) -> Dynamics:
+def _passage(
+    target: Target, view: View, recording: Recording, settings: VerdictSettings
+) -> Dynamics:
     """The one-way passage into a target that is never left."""
     reached = np.logical_or.accumulate(target.inside, axis=1)
     crossings = count_crossings(np.where(reached, 1, -1) * target.present, settings)
     waited = (target.present & ~reached)[reached[:, -1]].sum()
-    coordinates = _least_bent(recording, is_shape=target.counted)
+    if view.is_linear and not target.counted:
+        coordinates = _in_own_units(view)
+    else:
+        coordinates = _least_bent(recording, is_shape=target.counted)
     return Dynamics(
         view="collapse" if target.counted else "target",
         n_frames=int(target.present.sum()),
@@ -136,6 +146,14 @@ def _passage(target: Target, recording: Recording, settings: VerdictSettings) ->
         crossings=crossings,
         abruptness=one_way.abruptness(coordinates, target.inside, settings),
     )
+
+
+def _in_own_units(view: View) -> NDArray[np.floating]:
+    """Features come in unlike units, which must not weigh in."""
+    observables = view.observables()
+    if view.name != "value":
+        return observables
+    return np.dstack([standardised(series) for series in columns(observables)])
 
 
 def _least_bent(recording: Recording, is_shape: bool) -> NDArray[np.floating]:
@@ -171,15 +189,15 @@ class _ViewSearch:
         if max(times, default=0) < settings.min_relaxation_time / 2:
             return Outcome(Dynamics(name, n_frames, 0.0, echo=strongest_echo(white, settings)))
         found = _with_drifts(Dynamics(name, n_frames, max(times)), find_drift(name, slow, settings))
-        sides = self._barrier(slow)
+        barriers = self._barriers(slow)
+        sides = next(barriers, None)
         if sides is not None:
             found = replace(found, crossings=sides.barrier.crossings, barrier=sides.barrier)
             if sides.barrier.crossings.is_one_way:
                 found = replace(found, abruptness=self._abruptness(slow, sides))
             if _jumps_at_random(found, settings):
-                return self._measure_sets(found, sides, projection, white)
-        slowest = slow[..., [int(np.argmax(times))]]
-        estimate = relaxation.without_sets(slowest, found.memory, self.recording.interval)
+                return self._measure_sets(found, sides, barriers, projection, white)
+        estimate = relaxation.without_sets(slow, times, self.recording.interval, settings)
         return Outcome(replace(found, relaxation=estimate))
 
     def without_drift(self, drift: Drift, observables: Observables) -> Outcome:
@@ -201,15 +219,24 @@ class _ViewSearch:
         if cleaned is not None and (found := self.run(cleaned)).has_sets:
             # New frames cannot be cleaned one by one, so a model cannot take these coordinates.
             return Outcome(found.dynamics)
-        if self.view.name != "value" or observables.shape[-1] < 2:
+        if self.view.of_column is None or observables.shape[-1] < 2:
             return None
         chosen = slowest_columns(observables, self.settings.max_slow_coordinates)
         search = replace(self, n_searches=self.n_searches * len(chosen))
-        outcomes = (search.run(observables, column=column) for column in chosen)
-        return next((found for found in outcomes if found.has_sets), None)
+        for column in chosen:
+            if (found := search.run(observables, column=column)).has_sets:
+                return found
+        for view in map(self.view.of_column, chosen):
+            with contextlib.suppress(Unsupported):  # its training frames may be all alike
+                if (found := replace(search, view=view).run(view.observables())).has_sets:
+                    return Outcome(found.dynamics)
+        return None
+
+    def _barriers(self, slow: Floats) -> Iterator[Sides]:
+        return find_barriers(slow, self.n_searches, self.view.is_linear, self.rng, self.settings)
 
     def _barrier(self, slow: Floats) -> Sides | None:
-        return find_barrier(slow, self.n_searches, self.view.is_linear, self.rng, self.settings)
+        return next(self._barriers(slow), None)
 
     def _abruptness(self, slow: Floats, sides: Sides) -> float:
         coordinates: NDArray[np.floating] = slow
@@ -226,7 +253,12 @@ class _ViewSearch:
         return Sides(replace(sharper.barrier, p_value=sides.barrier.p_value), sharper.side)
 
     def _measure_sets(
-        self, found: Dynamics, sides: Sides, projection: Projection, white: Floats
+        self,
+        found: Dynamics,
+        sides: Sides,
+        others: Iterator[Sides],
+        projection: Projection,
+        white: Floats,
     ) -> Outcome:
         """From a barrier to all the sets, each frame's membership, and the relaxation times."""
         settings, interval, degree = self.settings, self.recording.interval, projection.degree
@@ -247,6 +279,11 @@ class _ViewSearch:
         if not (times and settings.min_relaxation_time <= times[0].estimate / interval <= longest):
             return Outcome(found)
         found = _with_drifts(replace(found, memberships=memberships.astype(np.float32)), drift)
+        if not is_one_way:
+            ends = [labels == k for k in range(labels.max() + 1)]
+            ends += [one_way.beyond(other.side) for other in islice(others, 1)]
+            n_trapped = max(one_way.n_trapped(end, self.recording.present, barrier) for end in ends)
+            found = replace(found, n_trapped=n_trapped)
         if is_one_way and one_way.has_stages(sides.side, times[0], interval):
             return Outcome(replace(found, relaxation=()))  # the sets alone miss the stages
         return Outcome(found, Separation(self.view.name, projection.then(weights), coordinates))

@@ -46,6 +46,8 @@ class VerdictSettings:
         Frames are averaged into steps, so many to a correlation time and at least so many to a run.
     smoothing_widths : tuple of int
         Of the moving averages that are tried against noise, in steps.
+    median_width, median_noise_share : int, float
+        A running median is tried too, as it spares brief visits. It leaves this share of the noise.
     max_blur, blur_per_jump_share : float
         Noise is added to hide slow changes within the sets. As a share of the spread, it is the
         second number times the share of the motion that is jumps, and at most the first.
@@ -156,6 +158,8 @@ class VerdictSettings:
     steps_per_correlation_time: int = 20
     min_steps: int = 16
     smoothing_widths: tuple[int, ...] = (1, 3, 6, 10)
+    median_width: int = 5
+    median_noise_share: float = 0.4
     max_blur: float = 0.2
     blur_per_jump_share: float = 0.35
     n_surrogates: int = 120
@@ -237,7 +241,7 @@ _BY_AXES = "max_wavenumbers", "screened_frames"
 _SHARES = (
     *("false_alarm_rate", "max_return_share", "abruptness_spans", "drift_p_value"),
     *("min_drift_share", "dominant_drift_share", "min_hidden_share", "min_jump_share"),
-    *("min_agreement", "max_far_share", "core_membership"),
+    *("min_agreement", "max_far_share", "core_membership", "median_noise_share"),
 )
 
 

@@ -31,6 +31,8 @@ class View:
     name: str
     observables: Callable[[], Observables]  # they are large, and the first view often settles it
     is_linear: bool = True  # then new frames can be projected in the same way
+    #: For features: the diffusion coordinates of one of the observables on its own.
+    of_column: Callable[[int], "View"] | None = None
 
 
 def diffusion_view(

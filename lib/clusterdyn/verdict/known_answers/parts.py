@@ -10,6 +10,7 @@ from numpy.typing import ArrayLike, NDArray
 
 from clusterdyn.domain.grid import Grid
 from clusterdyn.markov import MarkovModel
+from clusterdyn.reduction.targets import Rule
 
 Values = NDArray[np.float64]
 Maker = Callable[[Generator], xr.DataArray]
@@ -22,7 +23,8 @@ RING, SQUARE = Grid((2 * np.pi,), (32,)), Grid((2 * np.pi,) * 2, (12, 12))
 class Kind:
     """A process, and its relaxation time T₁ in frames; None if it has no metastable sets.
 
-    The method was shaped on the kinds that are not ``held_out``, with seeds below 1,000.
+    The method was shaped on the kinds that are not ``held_out``, with seeds below 3,000. A kind
+    that is ``one_way`` arrives for good at one cluster, or at its ``target`` if it has one.
     """
 
     name: str
@@ -30,6 +32,8 @@ class Kind:
     relaxation_time: float | None
     held_out: bool
     make: Maker
+    one_way: bool = False
+    target: Rule | None = None
 
     def draw(self, seed: int) -> xr.DataArray:
         """Profiles or features, ready for ``analyse``. Kinds share no random number."""
@@ -39,13 +43,19 @@ class Kind:
 KINDS: dict[str, Kind] = {}
 
 
-def kind(truth: MarkovModel | None, *, held_out: bool = False) -> Callable[[Maker], Maker]:
-    """Add a maker to ``KINDS``. Its hidden states follow the chain ``truth``, if it has any."""
+def kind(
+    truth: MarkovModel | float | None,
+    *,
+    held_out: bool = False,
+    one_way: bool = False,
+    target: Rule | None = None,
+) -> Callable[[Maker], Maker]:
+    """Add a maker to ``KINDS``. The ``truth`` is its T₁, or the chain that its states follow."""
 
     def register(make: Maker) -> Maker:
-        time = None if truth is None else float(truth.timescales(1)[0])
+        time = float(truth.timescales(1)[0]) if isinstance(truth, MarkovModel) else truth
         name = make.__name__.replace("_", " ")
-        KINDS[name] = Kind(name, make.__doc__ or "", time, held_out, make)
+        KINDS[name] = Kind(name, make.__doc__ or "", time, held_out, make, one_way, target)
         return make
 
     return register

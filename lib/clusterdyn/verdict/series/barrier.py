@@ -7,13 +7,14 @@ at a barrier it dips. A dip is tested against surrogates that have no barrier.
 """
 
 import math
+from collections.abc import Iterator
 from dataclasses import dataclass, replace
 from itertools import combinations
 from typing import NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
-from scipy.ndimage import uniform_filter1d
+from scipy.ndimage import median_filter, uniform_filter1d
 
 from clusterdyn.embedding.projection import run_trends
 from clusterdyn.reduction.dynamics import Barrier, Crossings
@@ -67,14 +68,39 @@ def clearest_dip(flux: NDArray[np.intp], ratio: float) -> Dip:
     return Dip(float(scores[cut]), height, left, cut, right)
 
 
+@dataclass(frozen=True)
+class _Smoothing:
+    """Against measurement noise: a moving average or a running median, over ``width`` steps."""
+
+    width: int
+    noise_kept: float | None = None  # the share of it that a median leaves; None for an average
+
+    @property
+    def lag(self) -> int:
+        """Between the steps whose flux is counted. An average spreads a jump, a median does not."""
+        return -(-self.width // 2) if self.noise_kept is None else 1
+
+    def __call__(self, steps: Series) -> Series:
+        present = ~np.isnan(steps)
+        if self.noise_kept is not None:
+            filled = np.where(present, steps, np.nanmedian(steps))
+            median = np.array([median_filter(run, self.width, mode="mirror") for run in filled])
+            return median + self.noise_kept * (steps - median)
+        if self.width == 1:
+            return steps
+        parts = np.where(present, steps, 0), present.astype(float)
+        sums, counts = (uniform_filter1d(part, self.width, mode="constant") for part in parts)
+        return sums / np.where(present, counts, np.nan)
+
+
 @dataclass(frozen=True, eq=False)
 class _Attempt:
-    """One coordinate, in steps of ``size`` frames, under a moving average of ``width`` steps."""
+    """One coordinate, averaged into steps of ``size`` frames and then smoothed."""
 
     steps: Series
     correlation_time: float
     size: int
-    width: int
+    smoothing: _Smoothing
     blur: float
     ratio: float
     ranks: NDArray[np.intp]
@@ -93,26 +119,27 @@ class _Attempt:
         for ranks in self.ranks[(self.ranks >= 0).sum(axis=1) >= settings.min_steps_for_own_flux]:
             n_below = int(((ranks >= 0) & (ranks <= self.dip.cut)).sum())
             if 0 < n_below < (ranks >= 0).sum():
-                _, flux = flux_profile(np.where(ranks < 0, np.nan, ranks)[None], _lag(self.width))
+                _, flux = flux_profile(np.where(ranks < 0, np.nan, ranks)[None], self.smoothing.lag)
                 wells += min(flux[:n_below].max(), flux[n_below - 1 :].max())
                 barriers += flux[n_below - 1]
         return bool(wells >= settings.min_flux_ratio * barriers)
 
 
-def find_barrier(
+def find_barriers(
     coordinates: NDArray[np.float64],
     n_searches: int,
     is_linear: bool,
     rng: np.random.Generator,
     settings: VerdictSettings,
-) -> Sides | None:
-    """The clearest barrier along slow coordinates (trajectory, time, k).
+) -> Iterator[Sides]:
+    """The barriers along slow coordinates (trajectory, time, k), the clearest first.
 
-    One that is crossed often and at random times is preferred. ``n_searches`` such calls share
-    the false-alarm rate. ``is_linear`` says that the coordinates are linear in the observables.
+    Those that are crossed often and at random times come before the others. After the first, only
+    those that are crossed one way are tested. ``n_searches`` such calls share the false-alarm
+    rate. ``is_linear`` says that the coordinates are linear in the observables.
     """
     directions = _directions(coordinates, settings)
-    n_tests = n_searches * len(directions) * len(settings.smoothing_widths)
+    n_tests = n_searches * len(directions) * len(_smoothings(settings))
     candidates = []
     for series, time in directions:
         attempts = _attempts(series, time, is_linear, rng, settings)
@@ -121,23 +148,29 @@ def find_barrier(
         regular = any(crossings.regular for crossings in counted.values())
         candidates += [(a, replace(crossings, regular=regular)) for a, crossings in counted.items()]
     candidates.sort(key=lambda c: (not are_random_and_many(c[1], settings), -c[0].dip.score))
-    tested = set()
+    tested, any_found = set(), False
     for attempt, crossings in candidates:
         # Surrogates are costly, and a lower score of the same kind would fare no better.
-        kind = attempt.width, are_random_and_many(crossings, settings)
-        if kind in tested:
+        is_preferred = are_random_and_many(crossings, settings)
+        kind = attempt.smoothing, is_preferred, crossings.is_one_way
+        if kind in tested or (any_found and not crossings.is_one_way):
             continue
         tested.add(kind)
         if n_tests * _tail(attempt.dip.score, [0.0], settings) >= settings.false_alarm_rate:
             continue  # not even surrogates without any dip would make it significant
         p_value = n_tests * _p_value(attempt, rng, settings)
         if p_value < settings.false_alarm_rate and attempt.dips_within_runs(settings):
-            height, resolution = attempt.dip.height, attempt.size * attempt.width
+            height, resolution = attempt.dip.height, attempt.size * attempt.smoothing.width
             barrier = Barrier(height, p_value, crossings, attempt.correlation_time, resolution)
             side = np.where(attempt.ranks > attempt.dip.cut, 1, -1).astype(np.int8)
             side = side.repeat(attempt.size, axis=1)[:, : coordinates.shape[1]]
-            return Sides(barrier, side * ~np.isnan(coordinates[..., 0]))
-    return None
+            yield Sides(barrier, side * ~np.isnan(coordinates[..., 0]))
+            any_found = True
+
+
+def _smoothings(settings: VerdictSettings) -> list[_Smoothing]:
+    averages = [_Smoothing(width) for width in settings.smoothing_widths]
+    return [*averages, _Smoothing(settings.median_width, settings.median_noise_share)]
 
 
 def _directions(
@@ -171,11 +204,11 @@ def _attempts(
         ratio = settings.min_flux_ratio
         blur = min(settings.blur_per_jump_share * jump_share(steps), settings.max_blur)
     blur, attempts = max(blur, _TIE_BREAKER), []
-    for width in settings.smoothing_widths:
-        if width == 1 or 4 * width * size <= longest:
-            ranks, flux = _smoothed_flux(steps, width, blur, rng)
+    for smoothing in _smoothings(settings):
+        if smoothing.width == 1 or 4 * smoothing.width * size <= longest:
+            ranks, flux = _smoothed_flux(steps, smoothing, blur, rng)
             dip = clearest_dip(flux, ratio)
-            attempts.append(_Attempt(steps, time, size, width, blur, ratio, ranks, dip))
+            attempts.append(_Attempt(steps, time, size, smoothing, blur, ratio, ranks, dip))
     return attempts
 
 
@@ -193,20 +226,12 @@ def _block_means(series: Series, size: int) -> Series:
     return np.add.reduceat(np.nan_to_num(series), starts, axis=1) / np.where(counts, counts, np.nan)
 
 
-def _lag(width: int) -> int:
-    return -(-width // 2)
-
-
 def _smoothed_flux(
-    steps: Series, width: int, blur: float, rng: np.random.Generator
+    steps: Series, smoothing: _Smoothing, blur: float, rng: np.random.Generator
 ) -> tuple[NDArray[np.intp], NDArray[np.intp]]:
-    present = ~np.isnan(steps)
-    if width > 1:
-        parts = np.where(present, steps, 0), present.astype(float)
-        sums, counts = (uniform_filter1d(part, width, mode="constant") for part in parts)
-        steps = sums / np.where(present, counts, np.nan)
-    noise = blur * steps[present].std() * rng.standard_normal(steps.shape)
-    return flux_profile(steps + noise, _lag(width))
+    smooth = smoothing(steps)
+    noise = blur * smooth[~np.isnan(smooth)].std() * rng.standard_normal(steps.shape)
+    return flux_profile(smooth + noise, smoothing.lag)
 
 
 def _p_value(attempt: _Attempt, rng: np.random.Generator, settings: VerdictSettings) -> float:
@@ -221,7 +246,7 @@ def _p_value(attempt: _Attempt, rng: np.random.Generator, settings: VerdictSetti
     walk, scores = Walk.like(attempt.steps, max(attempt.correlation_time / attempt.size, 1)), []
     for _ in range(settings.n_surrogates):
         surrogate = np.where(absent, np.nan, walk.draw(absent.shape, rng))
-        _, flux = _smoothed_flux(surrogate, attempt.width, attempt.blur, rng)
+        _, flux = _smoothed_flux(surrogate, attempt.smoothing, attempt.blur, rng)
         scores.append(clearest_dip(flux, attempt.ratio).score)
         if scores[-1] >= attempt.dip.score:  # then the chance is far too high already
             return 1 / len(scores)

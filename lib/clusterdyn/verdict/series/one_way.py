@@ -2,7 +2,10 @@
 
 import numpy as np
 from numpy.typing import NDArray
+from scipy.ndimage import uniform_filter1d
 
+from clusterdyn.embedding.forecast_partition import is_final
+from clusterdyn.reduction.dynamics import Barrier
 from clusterdyn.runtime.messages import Unsupported
 from clusterdyn.validation.interval import Interval
 from clusterdyn.validation.passages import first_passage_times
@@ -31,8 +34,10 @@ def abruptness(
         moves = np.diff(values[waited[fits, None], frames[fits]].astype(float), axis=1)
         if len(moves := moves[~np.isnan(moves).any(axis=(1, 2))]) > 1:
             before, across = moves.mean(axis=0)
-            noise = moves[:, 1].var(axis=0, ddof=1).sum() / len(moves)
-            jump = across @ across if across @ across > 4 * noise else 0
+            # Two standard errors, and more among many coordinates, tell a movement from noise.
+            noise = moves[:, 1].var(axis=0, ddof=1) / len(moves)
+            across *= across**2 > 4 * (1 + np.log(len(across))) * noise
+            jump = across @ across
             found.append(jump / max(before @ across, 1e-6 * jump, 1e-300))
     return float(max(found)) if found else np.nan
 
@@ -41,6 +46,17 @@ def beyond(side: NDArray[np.int8]) -> NDArray[np.bool_]:
     """The frames on the ``side`` of a barrier on which the fewer runs start."""
     first = np.take_along_axis(side, (side != 0).argmax(axis=1)[:, None], axis=1)
     return side == (-1 if first.sum() > 0 else 1)
+
+
+def n_trapped(inside: NDArray[np.bool_], present: NDArray[np.bool_], barrier: Barrier) -> int:
+    """How many runs enter these frames to stay there; 0 if they are left, or only one run does."""
+    # Noise puts single frames on the wrong side.
+    width = 2 * barrier.resolution + 1
+    inside = present & (
+        uniform_filter1d(inside * 1.0, width) > uniform_filter1d(present / 2, width)
+    )
+    n_entering = int((inside.any(axis=1) & (present & ~inside).any(axis=1)).sum())
+    return n_entering if n_entering > 1 and is_final(inside, present) else 0
 
 
 def has_stages(side: NDArray[np.int8], relaxation: Interval, interval: float) -> bool:

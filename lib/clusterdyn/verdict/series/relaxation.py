@@ -10,6 +10,7 @@ from dataclasses import dataclass, replace
 from typing import Self
 
 import numpy as np
+import scipy.linalg
 from numpy.typing import NDArray
 
 from clusterdyn.reduction.dynamics import Barrier
@@ -21,6 +22,7 @@ from clusterdyn.verdict.series.slow import (
     autocorrelation,
     columns,
     correlation_time,
+    lagged_sum,
     slow_coordinates,
     whitened,
 )
@@ -57,9 +59,36 @@ def between_sets(
     return (at_plateau(times[0], chosen, delay, interval, settings), *times[1:])
 
 
-def without_sets(slowest: Floats, rough: float, interval: float) -> tuple[Interval, ...]:
-    """The relaxation time of a coordinate (trajectory, time, 1) that has no barrier."""
-    return relaxation_times(slowest, rough, round(rough / 8), interval)
+def without_sets(
+    slow: Floats, times: list[float], interval: float, settings: VerdictSettings
+) -> tuple[Interval, ...]:
+    """T₁ of coordinates (trajectory, time, k) that have these correlation times, and no barrier.
+
+    Of several that are about equally slow, chance makes one look slower than it is. So the slowest
+    direction in each half of the data is the one that the other half suggests.
+    """
+    rough = max(times)
+    alike = slow[..., settings.mixing_ratio * np.array(times) >= rough]
+    if alike.shape[-1] < 2:
+        slowest = slow[..., np.argmax(times)]
+    else:
+        n_runs, n_frames, _ = slow.shape
+        runs, frames = np.ogrid[:n_runs, :n_frames]
+        in_first = (runs + 2 * frames // n_frames) % 2 == 0
+        lag = max(min(round(rough / 4), n_frames // 8), 1)
+        first, second = (_slowest_direction(alike, half, lag) for half in (in_first, ~in_first))
+        first *= np.sign(first @ second) or 1
+        slowest = np.where(in_first, alike @ second, alike @ first)
+    return relaxation_times(slowest[..., None], rough, round(rough / 8), interval)
+
+
+def _slowest_direction(white: Floats, chosen: NDArray[np.bool_], lag: int) -> Floats:
+    """TICA on the ``chosen`` frames."""
+    filled = np.nan_to_num(white) * chosen[..., None]
+    lagged, equal_time = lagged_sum(filled, lag), np.tensordot(filled, filled, ([0, 1], [0, 1]))
+    ridge = 1e-6 * np.eye(len(lagged)) * chosen.size
+    direction = scipy.linalg.eigh(lagged + lagged.T, equal_time + ridge)[1][:, -1]
+    return direction / np.linalg.norm(direction)
 
 
 def _slowest(values: Floats, settings: VerdictSettings) -> Floats:

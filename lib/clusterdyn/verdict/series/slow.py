@@ -64,7 +64,7 @@ def slow_coordinates(white: Floats, settings: VerdictSettings) -> Floats:
     longest = present.sum(axis=1).max() / 4
     lags = [lag for lag in sorted(settings.tica_lags) if lag <= longest] or [1]
     counts = [max((present[:, :-lag] & present[:, lag:]).sum(), 1) for lag in lags]
-    lagged = [_lagged_sum(filled, lag) / n for lag, n in zip(lags, counts, strict=True)]
+    lagged = [lagged_sum(filled, lag) / n for lag, n in zip(lags, counts, strict=True)]
     total = np.sum(lagged, axis=0)
     axes = np.linalg.eigh(total + total.T)[1][:, ::-1][:, : settings.max_slow_coordinates]
     # Noise alone gives the best of k directions a correlation of up to about 2 sqrt(k / pairs).
@@ -72,7 +72,8 @@ def slow_coordinates(white: Floats, settings: VerdictSettings) -> Floats:
     return white @ axes[:, is_correlated]
 
 
-def _lagged_sum(filled: Floats, lag: int) -> Floats:
+def lagged_sum(filled: Floats, lag: int) -> Floats:
+    """Of each frame (trajectory, time, k) times the one ``lag`` later; absent frames hold 0."""
     return (filled[:, :-lag].swapaxes(1, 2) @ filled[:, lag:]).sum(axis=0)
 
 
