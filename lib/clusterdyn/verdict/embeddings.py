@@ -156,13 +156,15 @@ class Embedder:
             return [first, others[0], replace(diffusion, name="value"), *others[1:]]
         return [first, diffusion, *others]
 
-    def _view_of_column(self, column: int) -> View:
+    def _view_of_column(self, column: int) -> View | None:
         values = self._condensed.real[..., [column]]
         runs = replace(
             self.runs, data=xr.DataArray(values, dims=self.runs.data.dims), space=Features(1)
         )
         alone = replace(self, runs=runs, training=runs.sample(len(self.training), self.search.seed))
-        return diffusion_view(lambda: alone.embed("euclidean"), "euclidean", self.settings)
+        if not alone.metrics:  # its training frames are all alike
+            return None
+        return diffusion_view(lambda: alone.first, "euclidean", self.settings)
 
     def kinetic_unless_worse(self, separation: Separation, contest: Contest) -> Embedding:
         """The kinetic embedding, unless that of the contest forecasts clearly better."""

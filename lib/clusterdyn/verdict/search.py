@@ -1,6 +1,5 @@
 """The search for metastable sets. No Markov model enters it."""
 
-import contextlib
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, replace
 from itertools import islice
@@ -14,7 +13,6 @@ from clusterdyn.embedding.projection import Projection, levelled, run_trends
 from clusterdyn.reduction.dynamics import OCCUPANCY, Drift, Dynamics
 from clusterdyn.reduction.scoring import LEADING
 from clusterdyn.reduction.targets import Target
-from clusterdyn.runtime.messages import Unsupported
 from clusterdyn.verdict.series import one_way, relaxation, separation
 from clusterdyn.verdict.series.barrier import Sides, find_barriers
 from clusterdyn.verdict.series.crossings import are_random_and_many, count_crossings
@@ -226,10 +224,9 @@ class _ViewSearch:
         for column in chosen:
             if (found := search.run(observables, column=column)).has_sets:
                 return found
-        for view in map(self.view.of_column, chosen):
-            with contextlib.suppress(Unsupported):  # its training frames may be all alike
-                if (found := replace(search, view=view).run(view.observables())).has_sets:
-                    return Outcome(found.dynamics)
+        for view in filter(None, map(self.view.of_column, chosen)):
+            if (found := replace(search, view=view).run(view.observables())).has_sets:
+                return Outcome(found.dynamics)
         return None
 
     def _barriers(self, slow: Floats) -> Iterator[Sides]:

@@ -32,7 +32,7 @@ class View:
     observables: Callable[[], Observables]  # they are large, and the first view often settles it
     is_linear: bool = True  # then new frames can be projected in the same way
     #: For features: the diffusion coordinates of one of the observables on its own.
-    of_column: Callable[[int], "View"] | None = None
+    of_column: Callable[[int], "View | None"] | None = None
 
 
 def diffusion_view(
