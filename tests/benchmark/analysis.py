@@ -1,4 +1,4 @@
-"""`analyse` on a long recording, beside one pass of deeptime's VAMP, K-means and estimator."""
+"""The search and `analyse` on a long recording, beside one pass of deeptime's tools."""
 
 from functools import partial
 
@@ -15,13 +15,14 @@ N_RUNS = 28
 def measure() -> dict[str, list[dict[str, object]]]:
     rows: list[dict[str, object]] = []
     for kind, n_frames in (("switch", 2500), ("switch", 10_000), ("one well", 10_000)):
-        (ours, theirs), peak = in_fresh_process(_times, kind, n_frames)
-        row = {"data": kind, "frames": N_RUNS * n_frames, "analyse s": ours, "deeptime s": theirs}
-        rows.append({**row, "ratio": ours / theirs, "peak MB": peak})
+        (search, whole, theirs), peak = in_fresh_process(_times, kind, n_frames)
+        row = {"data": kind, "frames": N_RUNS * n_frames, "deeptime s": theirs}
+        row |= {"search s": search, "search ratio": search / theirs}
+        rows.append({**row, "analyse s": whole, "analyse ratio": whole / theirs, "peak MB": peak})
     return {"long recordings": rows}
 
 
-def _times(kind: str, n_frames: int) -> tuple[float, float]:
+def _times(kind: str, n_frames: int) -> tuple[float, float, float]:
     rng, shape = np.random.default_rng(0), (N_RUNS, n_frames)
     if kind == "switch":
         state = states(rng, SWITCH, shape)
@@ -30,7 +31,8 @@ def _times(kind: str, n_frames: int) -> tuple[float, float]:
         runs = on_ring(rng, {1: 1 + 0.25 * well(rng, 25, shape)})
     cd.analyse(runs[:4, :500])  # imports, and loads or compiles the kernels
     passes = [seconds(partial(_one_pass, runs.values)) for _ in range(4)]
-    return seconds(partial(cd.analyse, runs)), float(np.median(passes[1:]))
+    search, whole = (seconds(partial(f, runs)) for f in (cd.detect_metastability, cd.analyse))
+    return search, whole, float(np.median(passes[1:]))
 
 
 def _one_pass(values: np.ndarray) -> None:

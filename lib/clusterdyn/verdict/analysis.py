@@ -161,15 +161,14 @@ def analyse(
        Or else they lie on both sides of a barrier along a slow coordinate: of the shape, the
        position, the motion or the mass, in that order. Features have their values and their
        motion. These tests share one false-alarm rate.
-    2. **Embed.** Densities are scaled to one mass, and features to unit variance. Of "spectrum",
-       "l2" and "wasserstein", the first wins that is within 3% or two standard errors of the best.
-       In a plane they are "spectrum-symmetric", "spectrum" and "l2".
-    3. **Let the dynamics choose the coordinates.** Those that separate the sets replace the
-       embedding, unless it forecasts clearly better.
-    4. **Score set-ups:** numbers of coordinates, of states of a :class:`ForecastPartition`, and
+    2. **Embed.** The slow coordinates that separate the sets are taken, unless a distance between
+       frames forecasts clearly better. For that, densities are scaled to one mass, and features to
+       unit variance. Of "spectrum", "l2" and "wasserstein", the first wins that is within 3% or
+       two standard errors of the best. In a plane they are "spectrum-symmetric", "spectrum", "l2".
+    3. **Score set-ups:** numbers of coordinates, of states of a :class:`ForecastPartition`, and
        lags. Those within 3% or one standard error of the best are as good as it, if their curve
        of arrivals is also within 0.015 of the closest.
-    5. **Choose and judge.** Of these, the one with the fewest states, and then the shortest lag,
+    4. **Choose and judge.** Of these, the one with the fewest states, and then the shortest lag,
        that passes the checks of a model is returned. If none does, the next best within 20% are
        tried, and else the best is returned with its failures.
 
@@ -188,7 +187,7 @@ def analyse(
     metric : "auto", "kinetic", or as for :func:`pairwise_distances`
         Features (trajectory, time, k) need "euclidean" or a callable, and no ``length``. With a
         callable, or a named metric on profiles, sets are looked for in that embedding alone.
-        "kinetic" always takes step 3.
+        "kinetic" always takes the coordinates that separate the sets.
     epsilon, n_training, n_components, n_states, lag
         As for :func:`reduce`; a value other than "auto" is kept.
     angles, settings
@@ -236,24 +235,20 @@ def analyse(
         if obstacle := _obstacle(data, embedder, search):
             return _no_model(obstacle)
         # 1. Look for metastable sets.
-        goal = Target.collapse(embedder.first) if is_auto else given
-        dynamics, separation = find_dynamics(embedder.views(), goal, embedder.first, seed, settings)
-        metastability = describe(dynamics, goal, embedder.first)
-        # 2. Choose a metric.
-        embedding, metrics = embedder.best(goal)
+        survey = embedder.survey
+        goal = Target.collapse(survey) if is_auto else given
+        dynamics, separation = find_dynamics(embedder.views(), goal, survey, seed, settings)
+        metastability, memberships = describe(dynamics, goal, survey), dynamics.memberships
+        # 2. Embed.
+        if separation is None or memberships is None:
+            embedding, metrics = embedder.best(goal)
+        else:
+            embedding, metrics = embedder.kinetic_unless_worse(separation, goal, memberships)
         try:
-            # 3. Let the dynamics choose the coordinates.
-            contest = Contest(
-                embedding, goal, dynamics.memberships, max_frames=settings.max_scored_frames
-            )
-            if separation is not None:
-                embedding = embedder.kinetic_unless_worse(separation, contest)
-            # 4. Score set-ups.
-            contest = Contest(
-                embedding, goal, dynamics.memberships, max_frames=settings.max_scored_frames
-            )
+            # 3. Score set-ups.
+            contest = Contest(embedding, goal, memberships, max_frames=settings.max_scored_frames)
             candidates = search.candidates(embedding, contest)
-            # 5. Choose and judge.
+            # 4. Choose and judge.
             reduced, evidence = _choose(contest, dynamics, candidates, search, n_resamples)
         except Unsupported:
             finding = "no trajectory has enough frames in a row to fit a model and to test it"

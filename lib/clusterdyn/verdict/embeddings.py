@@ -4,6 +4,7 @@ import contextlib
 from dataclasses import dataclass, replace
 from functools import cached_property, partial
 from itertools import chain
+from typing import NamedTuple
 
 import numpy as np
 import xarray as xr
@@ -15,6 +16,7 @@ from clusterdyn.domain.features import Features
 from clusterdyn.domain.grid import Frames, Grid
 from clusterdyn.embedding import Embedding, embed
 from clusterdyn.embedding.diffusion_map import DiffusionMap
+from clusterdyn.embedding.ensemble import conditions_of
 from clusterdyn.embedding.observables import (
     Observables,
     condensed,
@@ -36,6 +38,7 @@ from clusterdyn.verdict.candidates import ModelSearch
 from clusterdyn.verdict.search import Separation
 from clusterdyn.verdict.series.slow import slowest_columns
 from clusterdyn.verdict.settings import VerdictSettings
+from clusterdyn.verdict.survey import Survey
 from clusterdyn.verdict.views import View, diffusion_view
 
 #: By the number of axes: the metrics that are tried.
@@ -55,6 +58,18 @@ def _metrics_for(grid: Grid, settings: VerdictSettings) -> tuple[str, ...]:
     if grid.anchored and grid.kind == "ring":
         names = tuple(name for name in names if name != "wasserstein")
     return names
+
+
+class Choice(NamedTuple):
+    embedding: Embedding
+    scores: dict[str, float]  # of the metrics that were compared
+
+
+class _Part(NamedTuple):
+    """An index to the first frames of some runs."""
+
+    rows: NDArray[np.intp]
+    frames: slice
 
 
 @dataclass(frozen=True, eq=False)
@@ -99,6 +114,10 @@ class Embedder:
         """The embedding by the first metric, which is the one that the search for sets sees."""
         return self.embed(self.metrics[0])
 
+    @cached_property
+    def survey(self) -> Survey:
+        return Survey(self.runs, lambda: self.first)
+
     def embed(self, metric: Metric, runs: Ensemble | None = None) -> Embedding:
         epsilon = "auto" if self.metric == KINETIC else self.epsilon
         dmap = self._map(metric, epsilon, max(self.settings.dimensions))
@@ -112,34 +131,60 @@ class Embedder:
             progress=workers.progress,
         )
 
-    def best(self, target: Target | None) -> tuple[Embedding, dict[str, float]]:
+    def best(self, target: Target | None) -> Choice:
         """Compare the metrics on a part of the data, and embed the rest with the winner."""
-        first = self.first
         if len(self.metrics) < 2:
-            return first, {}
-        runs, n_frames = self.runs, self.settings.screened_frames[len(self.runs.space.shape) - 1]
-        n_rows = min(len(runs), max(n_frames // runs.n_frames, 5))
-        rows, frames = (
-            np.linspace(0, len(runs) - 1, n_rows).astype(int),
-            slice(n_frames // n_rows + 1),
-        )
-        part = replace(runs, data=runs.data[rows, frames])
-        is_whole, embeddings = part.data.shape == runs.data.shape, {}
-        for k, metric in enumerate(self.metrics):
+            return Choice(self.first, {})
+        part = self._part(self.settings.screened_frames[len(self.runs.space.shape) - 1])
+        embeddings = {}
+        for metric in self.metrics:
             with contextlib.suppress(Unsupported):  # a later frame may be no density
-                reuse = is_whole and k == 0
-                embeddings[metric_name(metric)] = first if reuse else self.embed(metric, part)
+                embeddings[metric_name(metric)] = self._embed_part(metric, part)
         # With no target, all must forecast the same thing: what each of them sees.
         leading = [embedding.coordinates[..., :LEADING] for embedding in embeddings.values()]
         seen = "", np.dstack([x / (np.nanstd(x) or 1) for x in leading])
         with contextlib.suppress(Unsupported):
             reference = next(iter(embeddings.values()))
-            contest = Contest(reference, target and target.at(rows, frames), values=seen)
+            contest = Contest(reference, target and target.at(*part), values=seen)
             chosen, scores = self.search.best_of(embeddings, contest)
             if chosen == self.metrics[0]:
-                return first, scores
-            return embeddings[chosen] if is_whole else self.embed(chosen), scores
-        return first, {}
+                return Choice(self.first, scores)
+            is_whole = self._is_whole(part)
+            return Choice(embeddings[chosen] if is_whole else self.embed(chosen), scores)
+        return Choice(self.first, {})
+
+    def kinetic_unless_worse(
+        self, separation: Separation, target: Target | None, memberships: NDArray[np.float32]
+    ) -> Choice:
+        """The kinetic embedding, unless the first metric's forecasts clearly better."""
+        kinetic = self._kinetic(separation)
+        if self.metric == KINETIC:
+            return Choice(kinetic, {})
+        part = self._part(max(self.settings.screened_frames))
+        rival = self._embed_part(self.metrics[0], part)
+        # Only its coordinates are scored, so the rest may stay the rival's.
+        embeddings = {KINETIC: replace(rival, coordinates=kinetic.coordinates[part])}
+        embeddings[metric_name(self.metrics[0])] = rival
+        chosen = KINETIC
+        scores: dict[str, float] = {}
+        with contextlib.suppress(Unsupported):
+            contest = Contest(rival, target and target.at(*part), memberships[part])
+            chosen, scores = self.search.best_of(embeddings, contest)
+        return Choice(kinetic, scores) if chosen == KINETIC else self.best(target)
+
+    def _part(self, n_frames: int) -> _Part:
+        runs = self.runs
+        n_rows = min(len(runs), max(n_frames // runs.n_frames, 5))
+        rows = np.linspace(0, len(runs) - 1, n_rows).astype(int)
+        return _Part(rows, slice(n_frames // n_rows + 1))
+
+    def _is_whole(self, part: _Part) -> bool:
+        return len(part.rows) == len(self.runs) and part.frames.stop >= self.runs.n_frames
+
+    def _embed_part(self, metric: Metric, part: _Part) -> Embedding:
+        if metric == self.metrics[0] and self._is_whole(part):
+            return self.first
+        return self.embed(metric, replace(self.runs, data=self.runs.data[part.rows, part.frames]))
 
     def views(self) -> list[View]:
         """Where to look for sets: the shape or the features, then position, then motion."""
@@ -166,18 +211,10 @@ class Embedder:
             return None
         return diffusion_view(lambda: alone.first, "euclidean", self.settings)
 
-    def kinetic_unless_worse(self, separation: Separation, contest: Contest) -> Embedding:
-        """The kinetic embedding, unless that of the contest forecasts clearly better."""
-        kinetic = self._kinetic(separation, contest.embedding)
-        if self.metric == KINETIC:
-            return kinetic
-        rivals = {"kinetic": kinetic, "by its metric": contest.embedding}
-        return rivals[self.search.best_of(rivals, contest)[0]]
-
-    def _kinetic(self, separation: Separation, like: Embedding) -> Embedding:
-        """The frames of ``like``, in a diffusion map of the coordinates that separate the sets."""
+    def _kinetic(self, separation: Separation) -> Embedding:
+        """A diffusion map of the coordinates that separate the sets."""
         space, points = self.runs.space, separation.coordinates
-        places = np.argwhere(like.present)
+        places = np.argwhere(self.survey.present)
         rng = np.random.default_rng(self.search.seed)
         rows, columns = places[np.sort(rng.permutation(len(places))[: len(self.training)])].T
         name = "euclidean" if isinstance(space, Features) else KINETIC
@@ -193,8 +230,16 @@ class Embedder:
             self.runs.frames_at(rows, columns), space, preparation, points[rows, columns]
         )
         placed = dmap.place(points, self.search.workers)
-        coordinates, nearest = placed[..., :-1], placed[..., -1]
-        return replace(like, diffusion_map=dmap, coordinates=coordinates, nearest_distance=nearest)
+        return Embedding(
+            diffusion_map=dmap,
+            coordinates=placed[..., :-1],
+            nearest_distance=placed[..., -1],
+            n_clusters=self.survey.n_clusters,
+            interval=self.runs.interval,
+            moduli=self.survey.moduli,
+            time_unit=self.runs.time_unit,
+            conditions=conditions_of(self.runs.data),
+        )
 
     def _map(self, metric: Metric, epsilon: float | str, widest: int) -> DiffusionMap:
         width = max(self.search.n_components or min(widest, len(self.training) - 1), 2)

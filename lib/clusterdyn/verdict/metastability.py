@@ -4,20 +4,17 @@ import contextlib
 import os
 import textwrap
 from dataclasses import dataclass, field, replace
-from functools import cached_property
 
 import numpy as np
 import pandas as pd
 from numpy.typing import ArrayLike, NDArray
 from scipy.ndimage import uniform_filter1d
 
-from clusterdyn.clusters.finding import count
 from clusterdyn.distances.pairwise import METRICS, Metric, admits_features
-from clusterdyn.distances.spectrum import leading_moduli
 from clusterdyn.domain.angles import Angles, periods_of, warn_of_wraps
 from clusterdyn.domain.ensemble import Ensemble, as_ensemble
 from clusterdyn.domain.features import Features
-from clusterdyn.domain.grid import Grid, Length
+from clusterdyn.domain.grid import Length
 from clusterdyn.embedding.ensemble import training_frames
 from clusterdyn.embedding.preparation import KINETIC
 from clusterdyn.reduction.dynamics import Dynamics
@@ -174,7 +171,7 @@ def detect_metastability(
             return Metastability((Check("enough data", False, finding, judgement.MORE_DATA),))
         if not embedder.metrics:
             return Metastability((nothing_changes(embedder),))
-        survey = _Survey(embedder)
+        survey = embedder.survey
         dynamics = find_dynamics(embedder.views(), goal, survey, seed, settings).dynamics
         return describe(dynamics, goal, survey)
 
@@ -196,36 +193,6 @@ def nothing_changes(embedder: Embedder) -> Check:
     if embedder.is_free or isinstance(embedder.runs.space, Features):
         finding = "the frames are all alike"
     return Check("metastability", False, finding, "record other data")
-
-
-class _Survey:
-    """A :class:`Recording` that embeds the frames only if the search gets that far."""
-
-    def __init__(self, embedder: Embedder) -> None:
-        self._embedder, self.interval = embedder, embedder.runs.interval
-
-    @cached_property
-    def present(self) -> NDArray[np.bool_]:
-        runs = self._embedder.runs
-        return np.vstack([runs.space.present(frames) for frames in runs.chunks()])
-
-    @cached_property
-    def n_clusters(self) -> NDArray[np.int64] | None:
-        runs = self._embedder.runs
-        if not isinstance(grid := runs.space, Grid):
-            return None
-        return np.vstack([count(frames, grid) for frames in runs.chunks()])
-
-    @cached_property
-    def moduli(self) -> NDArray[np.float32] | None:
-        runs = self._embedder.runs
-        if not isinstance(grid := runs.space, Grid):
-            return None
-        return np.vstack([leading_moduli(frames, grid) for frames in runs.chunks()]).astype("f4")
-
-    @property
-    def coordinates(self) -> NDArray[np.float64]:
-        return self._embedder.first.coordinates
 
 
 def describe(dynamics: Dynamics, target: Target | None, recording: Recording) -> Metastability:

@@ -22,6 +22,8 @@ class VerdictSettings:
         Among how many features a rotation is looked for.
     clipped_share : float
         Of each observable is clipped at either end, so that outliers steer nothing.
+    max_whitened_frames : int
+        From which the observables' quantiles and covariance are estimated.
     max_directions, frames_per_direction : int
         TICA searches at most so many principal components, and one for so many frames.
     tica_lags : tuple of int
@@ -140,6 +142,7 @@ class VerdictSettings:
     max_wavenumbers: tuple[int, ...] = (32, 4, 2)
     max_turning_features: int = 6
     clipped_share: float = 0.005
+    max_whitened_frames: int = 20_000
     max_directions: int = 64
     frames_per_direction: int = 20
     tica_lags: tuple[int, ...] = (1, 2, 4, 8, 16)

@@ -26,6 +26,7 @@ from clusterdyn.verdict.settings import VerdictSettings
 Series = NDArray[np.floating]  # (trajectory, time); NaN for an absent frame
 
 _TIE_BREAKER = 1e-6  # noise, as a share of the spread
+_MAX_LEVELS = 10_000  # more would not move a dip
 
 
 class Sides(NamedTuple):
@@ -37,7 +38,7 @@ class Sides(NamedTuple):
 
 @dataclass(frozen=True)
 class Dip:
-    """The clearest dip of a flux profile; ``left``, ``cut`` and ``right`` are ranks."""
+    """The clearest dip of a flux profile. ``left``, ``cut`` and ``right`` number its levels."""
 
     score: float
     height: float
@@ -46,16 +47,22 @@ class Dip:
     right: int
 
 
-def flux_profile(series: Series, lag: int) -> tuple[NDArray[np.intp], NDArray[np.intp]]:
-    """Each frame's rank (-1 if absent), and how many pairs cross the level above each rank."""
-    present = ~np.isnan(series)
-    n_frames = int(present.sum())
-    ranks, inverse = np.full(series.shape, -1), np.empty(n_frames, np.intp)
-    inverse[series[present].argsort()] = np.arange(n_frames)
-    ranks[present] = inverse
-    low, high = (pick(ranks[:, :-lag], ranks[:, lag:]) for pick in (np.minimum, np.maximum))
-    starts, ends = (np.bincount(rank[low >= 0], minlength=n_frames) for rank in (low, high))
-    return ranks, (starts - ends).cumsum()
+class FluxProfile(NamedTuple):
+    """How many pairs of steps cross just above each of the ``levels``, which are quantiles."""
+
+    levels: NDArray[np.floating]
+    flux: NDArray[np.intp]
+
+
+def flux_profile(series: Series, lag: int) -> FluxProfile:
+    values = np.sort(series[~np.isnan(series)])
+    levels = values[:: len(values) // _MAX_LEVELS + 1]
+    # A pair with an absent step gives NaN, which is sorted behind every level.
+    starts, ends = (
+        np.sort(pick(series[:, :-lag], series[:, lag:]), axis=None).searchsorted(levels, "right")
+        for pick in (np.minimum, np.maximum)
+    )
+    return FluxProfile(levels, starts - ends)
 
 
 def clearest_dip(flux: NDArray[np.intp], ratio: float) -> Dip:
@@ -83,8 +90,11 @@ class _Smoothing:
     def __call__(self, steps: Series) -> Series:
         present = ~np.isnan(steps)
         if self.noise_kept is not None:
-            filled = np.where(present, steps, np.nanmedian(steps))
-            median = np.array([median_filter(run, self.width, mode="mirror") for run in filled])
+            # All runs in one row, with a margin between them, as SciPy is fast along one axis.
+            margin = self.width // 2
+            padded = np.pad(np.where(present, steps, 0), ((0, 0), (margin, margin)), "reflect")
+            median = median_filter(padded.ravel(), self.width).reshape(padded.shape)
+            median = median[:, margin : margin + steps.shape[1]]
             return median + self.noise_kept * (steps - median)
         if self.width == 1:
             return steps
@@ -103,23 +113,25 @@ class _Attempt:
     smoothing: _Smoothing
     blur: float
     ratio: float
-    ranks: NDArray[np.intp]
+    smooth: Series
+    levels: NDArray[np.floating]
     dip: Dip
 
     def crossings(self, settings: VerdictSettings) -> Crossings:
         """From core to core; a core begins halfway from the barrier to its well."""
-        dip, ranks = self.dip, self.ranks
-        below = (ranks >= 0) & (2 * ranks <= dip.left + dip.cut)
-        above = 2 * ranks > dip.cut + dip.right
+        dip = self.dip
+        below = self.smooth <= self.levels[(dip.left + dip.cut) // 2]
+        above = self.smooth > self.levels[(dip.cut + dip.right) // 2]
         return count_crossings(above.astype(int) - below, settings)
 
     def dips_within_runs(self, settings: VerdictSettings) -> bool:
         """Single wells that lie elsewhere in each run also leave a dip, but only when pooled."""
         wells = barriers = 0
-        for ranks in self.ranks[(self.ranks >= 0).sum(axis=1) >= settings.min_steps_for_own_flux]:
-            n_below = int(((ranks >= 0) & (ranks <= self.dip.cut)).sum())
-            if 0 < n_below < (ranks >= 0).sum():
-                _, flux = flux_profile(np.where(ranks < 0, np.nan, ranks)[None], self.smoothing.lag)
+        is_long = (~np.isnan(self.smooth)).sum(axis=1) >= settings.min_steps_for_own_flux
+        for run in self.smooth[is_long]:
+            levels, flux = flux_profile(run[None], self.smoothing.lag)
+            n_below = int((levels <= self.levels[self.dip.cut]).sum())
+            if 0 < n_below < len(levels):
                 wells += min(flux[:n_below].max(), flux[n_below - 1 :].max())
                 barriers += flux[n_below - 1]
         return bool(wells >= settings.min_flux_ratio * barriers)
@@ -162,7 +174,7 @@ def find_barriers(
         if p_value < settings.false_alarm_rate and attempt.dips_within_runs(settings):
             height, resolution = attempt.dip.height, attempt.size * attempt.smoothing.width
             barrier = Barrier(height, p_value, crossings, attempt.correlation_time, resolution)
-            side = np.where(attempt.ranks > attempt.dip.cut, 1, -1).astype(np.int8)
+            side = np.where(attempt.smooth > attempt.levels[attempt.dip.cut], 1, -1).astype(np.int8)
             side = side.repeat(attempt.size, axis=1)[:, : coordinates.shape[1]]
             yield Sides(barrier, side * ~np.isnan(coordinates[..., 0]))
             any_found = True
@@ -204,11 +216,15 @@ def _attempts(
         ratio = settings.min_flux_ratio
         blur = min(settings.blur_per_jump_share * jump_share(steps), settings.max_blur)
     blur, attempts = max(blur, _TIE_BREAKER), []
+    noise = blur * rng.standard_normal(steps.shape)
     for smoothing in _smoothings(settings):
         if smoothing.width == 1 or 4 * smoothing.width * size <= longest:
-            ranks, flux = _smoothed_flux(steps, smoothing, blur, rng)
+            smooth = _blurred(smoothing(steps), noise)
+            levels, flux = flux_profile(smooth, smoothing.lag)
             dip = clearest_dip(flux, ratio)
-            attempts.append(_Attempt(steps, time, size, smoothing, blur, ratio, ranks, dip))
+            attempts.append(
+                _Attempt(steps, time, size, smoothing, blur, ratio, smooth, levels, dip)
+            )
     return attempts
 
 
@@ -221,17 +237,16 @@ def jump_share(steps: Series) -> float:
 
 
 def _block_means(series: Series, size: int) -> Series:
+    if size == 1:
+        return series
     starts = np.arange(0, series.shape[1], size)
     counts = np.add.reduceat(~np.isnan(series), starts, axis=1, dtype=int)
     return np.add.reduceat(np.nan_to_num(series), starts, axis=1) / np.where(counts, counts, np.nan)
 
 
-def _smoothed_flux(
-    steps: Series, smoothing: _Smoothing, blur: float, rng: np.random.Generator
-) -> tuple[NDArray[np.intp], NDArray[np.intp]]:
-    smooth = smoothing(steps)
-    noise = blur * smooth[~np.isnan(smooth)].std() * rng.standard_normal(steps.shape)
-    return flux_profile(smooth + noise, smoothing.lag)
+def _blurred(series: Series, noise: Series) -> Series:
+    """With ``noise`` added in units of the series' spread."""
+    return series + series[~np.isnan(series)].std() * noise
 
 
 def _p_value(attempt: _Attempt, rng: np.random.Generator, settings: VerdictSettings) -> float:
@@ -246,7 +261,10 @@ def _p_value(attempt: _Attempt, rng: np.random.Generator, settings: VerdictSetti
     walk, scores = Walk.like(attempt.steps, max(attempt.correlation_time / attempt.size, 1)), []
     for _ in range(settings.n_surrogates):
         surrogate = np.where(absent, np.nan, walk.draw(absent.shape, rng))
-        _, flux = _smoothed_flux(surrogate, attempt.smoothing, attempt.blur, rng)
+        noise = attempt.blur * rng.standard_normal(absent.shape)
+        flux = flux_profile(
+            _blurred(attempt.smoothing(surrogate), noise), attempt.smoothing.lag
+        ).flux
         scores.append(clearest_dip(flux, attempt.ratio).score)
         if scores[-1] >= attempt.dip.score:  # then the chance is far too high already
             return 1 / len(scores)

@@ -15,8 +15,6 @@ from clusterdyn.verdict.settings import VerdictSettings
 
 Floats = NDArray[np.float64]
 
-_FRAMES_FOR_QUANTILES = 20_000
-
 
 def whitening(
     observables: Observables, settings: VerdictSettings, degree: int = -1, column: int | None = None
@@ -26,11 +24,16 @@ def whitening(
     ``degree`` is that of the trend taken from each run. With a ``column``, the others are left out.
     """
     present = ~np.isnan(observables[..., 0])
-    frames = observables[present]
-    sample = frames[:: len(frames) // _FRAMES_FOR_QUANTILES + 1].astype(float)
+    rows, frames = np.nonzero(present)
+    # At random, as an even stride could keep step with a periodic signal.
+    drawn = np.random.default_rng(0).permutation(len(rows))[: settings.max_whitened_frames]
+    sample = observables[rows[drawn], frames[drawn]].astype(float)
     low, high = np.quantile(sample, [settings.clipped_share, 1 - settings.clipped_share], axis=0)
     mean = sample.clip(low, high).mean(axis=0)
-    centred = Projection(low, high, mean, np.eye(len(mean)), degree)(observables)[present]
+    if degree < 0:
+        centred = sample.clip(low, high) - mean
+    else:
+        centred = Projection(low, high, mean, np.eye(len(mean)), degree)(observables)[present]
     covariance = centred.T @ centred / len(centred)
     spread = np.sqrt(covariance.diagonal())
     varies = spread > 100 * np.finfo(observables.dtype).eps * np.maximum(abs(low), abs(high))
@@ -39,7 +42,7 @@ def whitening(
     spread = np.where(varies, spread, np.inf)
     variances, axes = np.linalg.eigh(covariance / np.outer(spread, spread))
     kept = variances > 1e-6
-    kept[: -n_directions(len(frames), settings)] = False
+    kept[: -n_directions(len(rows), settings)] = False
     weights = axes[:, kept] / np.sqrt(variances[kept]) / spread[:, None]
     return Projection(low, high, mean, weights, degree)
 
@@ -60,7 +63,8 @@ def slow_coordinates(white: Floats, settings: VerdictSettings) -> Floats:
     """
     if not white.shape[-1]:  # the observables are constant
         return white
-    present, filled = ~np.isnan(white[..., 0]), np.nan_to_num(white)
+    present = ~np.isnan(white[..., 0])
+    filled = white if present.all() else np.nan_to_num(white)
     longest = present.sum(axis=1).max() / 4
     lags = [lag for lag in sorted(settings.tica_lags) if lag <= longest] or [1]
     counts = [max((present[:, :-lag] & present[:, lag:]).sum(), 1) for lag in lags]
