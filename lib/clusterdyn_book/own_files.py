@@ -12,7 +12,8 @@ import xarray as xr
 from numpy.typing import NDArray
 
 import clusterdyn as cd
-from clusterdyn.readers import content_of, files
+from clusterdyn.readers import content_of
+from clusterdyn.readers.decoding import files
 from clusterdyn.runtime.messages import warn
 from clusterdyn.verdict.judgement import SOUND
 from clusterdyn.verdict.report import choices, set_of_frames

@@ -13,7 +13,8 @@ from numpy.testing import assert_allclose, assert_array_equal
 
 from clusterdyn import examples, simulate_particles
 from clusterdyn.domain.grid import Grid
-from clusterdyn.readers import files, read_particles, read_profiles
+from clusterdyn.readers import read_particles, read_profiles
+from clusterdyn.readers.decoding import files
 from clusterdyn.runtime import store
 
 T, X = np.arange(10) * 0.1, np.arange(8) * 0.5

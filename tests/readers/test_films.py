@@ -12,7 +12,7 @@ from numpy.testing import assert_allclose, assert_array_equal
 from PIL import Image
 
 from clusterdyn import ClusterdynWarning, read_profiles
-from clusterdyn.readers import axes, loading
+from clusterdyn.readers.roles import axes, loading
 
 FILM = np.random.default_rng(0).integers(1, 250, (6, 8, 12), np.uint8)
 TYX = {"axes": "TYX"}

@@ -7,7 +7,7 @@ from numpy.testing import assert_allclose, assert_array_equal
 
 from clusterdyn import ClusterdynWarning
 from clusterdyn.readers import read_profiles
-from clusterdyn.readers.grid import rebin
+from clusterdyn.readers.assembly.grid import rebin
 
 
 @pytest.fixture

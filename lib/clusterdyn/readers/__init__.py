@@ -1,10 +1,8 @@
 """Read profiles, particle positions or plain features into arrays (trajectory, time, ...).
 
-``files`` finds the files; ``sources`` opens them with ``text``, ``containers``, ``images`` or
-``dynamics``; ``variables``, ``loading``, ``layout``, ``titles`` and ``axes`` tell time from space;
-``stills``, ``parts`` and ``restarts`` tell which frames form a run; ``clock``, ``units``, ``grid``,
-``wrapping`` and ``stack`` line the data up. Each stage notes what it took for what, and ``account``
-tells the user.
+There are three steps, each with its folder. ``decoding`` gives a file's columns or axes, with all
+that it states about them. ``roles`` says which is the time, the run, the place or the data.
+``assembly`` lines the runs up on one clock and one grid.
 """
 
 from clusterdyn.readers.features import read_features

@@ -8,14 +8,16 @@ import pandas as pd
 import xarray as xr
 from numpy.typing import ArrayLike
 
-from clusterdyn.readers import files, layout, sources
-from clusterdyn.readers.account import describe
-from clusterdyn.readers.arranging import arrange
-from clusterdyn.readers.axes import Axis, Block
+from clusterdyn.readers import sources
+from clusterdyn.readers.assembly.account import describe
+from clusterdyn.readers.assembly.run import Run, holed_frames
+from clusterdyn.readers.assembly.stack import stack
+from clusterdyn.readers.decoding import files
+from clusterdyn.readers.decoding.block import Axis, Block
+from clusterdyn.readers.decoding.table import Table
 from clusterdyn.readers.options import Column, Options
-from clusterdyn.readers.run import Run, holed_frames
-from clusterdyn.readers.stack import stack
-from clusterdyn.readers.table import Table
+from clusterdyn.readers.roles import layout
+from clusterdyn.readers.roles.arranging import arrange
 from clusterdyn.runtime.messages import listing, once_for_all, warn
 
 _OF_A_GRID = ("length", "n_cells", "scaling")  # attributes that a file may bring along

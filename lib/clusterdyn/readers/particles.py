@@ -10,15 +10,18 @@ import xarray as xr
 from numpy.typing import ArrayLike, NDArray
 
 from clusterdyn.domain.grid import Length
-from clusterdyn.readers import files, grid, points, sources, wrapping
-from clusterdyn.readers.axes import Block
+from clusterdyn.readers import sources
+from clusterdyn.readers.assembly import grid, wrapping
+from clusterdyn.readers.assembly.run import GridRun
+from clusterdyn.readers.assembly.stack import stack_on_grid
+from clusterdyn.readers.decoding import files
+from clusterdyn.readers.decoding.block import Block
+from clusterdyn.readers.decoding.table import Table
 from clusterdyn.readers.options import Column, Options
-from clusterdyn.readers.point_tables import from_table
-from clusterdyn.readers.points import Points
-from clusterdyn.readers.run import GridRun
-from clusterdyn.readers.stack import stack_on_grid
-from clusterdyn.readers.stills import Still
-from clusterdyn.readers.table import Table
+from clusterdyn.readers.roles import points
+from clusterdyn.readers.roles.point_tables import from_table
+from clusterdyn.readers.roles.points import Points
+from clusterdyn.readers.roles.stills import Still
 from clusterdyn.runtime.messages import listing, once_for_all, warn
 
 

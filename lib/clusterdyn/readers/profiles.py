@@ -11,14 +11,17 @@ import xarray as xr
 from numpy.typing import ArrayLike, NDArray
 
 from clusterdyn.domain.grid import SPACE_DIMS, Grid, Length, is_density
-from clusterdyn.readers import files, grid, sources, stills
-from clusterdyn.readers.arranging import arrange
-from clusterdyn.readers.axes import Axis, Block
+from clusterdyn.readers import sources
+from clusterdyn.readers.assembly import grid
+from clusterdyn.readers.assembly.run import GridRun, holed_frames
+from clusterdyn.readers.assembly.stack import require_one_grid, stack_on_grid
+from clusterdyn.readers.decoding import files
+from clusterdyn.readers.decoding.block import Axis, Block
+from clusterdyn.readers.decoding.table import Table
 from clusterdyn.readers.options import Column, Options, side
-from clusterdyn.readers.profile_tables import table_blocks
-from clusterdyn.readers.run import GridRun, holed_frames
-from clusterdyn.readers.stack import require_one_grid, stack_on_grid
-from clusterdyn.readers.table import Table
+from clusterdyn.readers.roles import stills
+from clusterdyn.readers.roles.arranging import arrange
+from clusterdyn.readers.roles.profile_tables import table_blocks
 from clusterdyn.runtime.messages import once_for_all, warn
 
 

@@ -15,15 +15,15 @@ import pandas as pd
 from clusterdyn.domain import names
 from clusterdyn.domain.ensemble import open_store
 from clusterdyn.domain.labelled import LABELLED, unmasked
-from clusterdyn.readers import dialects, files
-from clusterdyn.readers.axes import Block
-from clusterdyn.readers.containers import OPENERS, open_zarr_root
-from clusterdyn.readers.dynamics import Frame, read_frames
+from clusterdyn.readers.decoding import dialects, files
+from clusterdyn.readers.decoding.block import Block
+from clusterdyn.readers.decoding.containers import OPENERS, open_zarr_root
+from clusterdyn.readers.decoding.molecular import Frame, read_frames
+from clusterdyn.readers.decoding.stored import Variables
+from clusterdyn.readers.decoding.table import Table
+from clusterdyn.readers.decoding.text import read_table
 from clusterdyn.readers.options import Options
-from clusterdyn.readers.stored import Variables
-from clusterdyn.readers.table import Table
-from clusterdyn.readers.text import read_table
-from clusterdyn.readers.variables import from_file, from_memory
+from clusterdyn.readers.roles.variables import from_file, from_memory
 from clusterdyn.runtime.messages import listing, quiet
 
 

@@ -11,12 +11,14 @@ import xarray as xr
 from numpy.typing import NDArray
 
 from clusterdyn.domain.copies import warn_of_copies
-from clusterdyn.readers import files, parts, restarts, stills, units
-from clusterdyn.readers.account import describe, space
-from clusterdyn.readers.axes import Account, Axis
-from clusterdyn.readers.clock import ROUNDING, Schedule, only_counts, schedule
+from clusterdyn.readers.assembly import parts, units
+from clusterdyn.readers.assembly.account import describe, space
+from clusterdyn.readers.assembly.clock import ROUNDING, Schedule, only_counts, schedule
+from clusterdyn.readers.assembly.run import GridRun, Run
+from clusterdyn.readers.decoding import files
+from clusterdyn.readers.decoding.block import Account, Axis
 from clusterdyn.readers.options import Options
-from clusterdyn.readers.run import GridRun, Run
+from clusterdyn.readers.roles import restarts, stills
 from clusterdyn.runtime import checks
 from clusterdyn.runtime.messages import listing, warn
 

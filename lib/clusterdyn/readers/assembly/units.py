@@ -8,8 +8,8 @@ import numpy as np
 from numpy.typing import NDArray
 
 from clusterdyn.domain.names import COUNTS, SECONDS
-from clusterdyn.readers.axes import Axis
-from clusterdyn.readers.clock import ROUNDING
+from clusterdyn.readers.assembly.clock import ROUNDING
+from clusterdyn.readers.decoding.block import Axis
 from clusterdyn.readers.options import Options
 from clusterdyn.runtime.checks import as_written
 from clusterdyn.runtime.messages import listing, warn

@@ -7,7 +7,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from clusterdyn.domain.grid import Grid
-from clusterdyn.readers.axes import Account, Axis
+from clusterdyn.readers.decoding.block import Account, Axis
 
 
 @dataclass(frozen=True)

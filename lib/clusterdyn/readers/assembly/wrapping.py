@@ -9,9 +9,9 @@ from numpy.typing import NDArray
 
 from clusterdyn.domain import names
 from clusterdyn.domain.grid import Grid
-from clusterdyn.readers import grid
+from clusterdyn.readers.assembly import grid
 from clusterdyn.readers.options import Options, side
-from clusterdyn.readers.points import Points
+from clusterdyn.readers.roles.points import Points
 from clusterdyn.runtime.messages import warn
 
 Reach = dict[str, tuple[float, float]]  # each coordinate's lowest and highest value

@@ -11,9 +11,9 @@ import numpy as np
 from numpy.typing import NDArray
 
 from clusterdyn.domain import names
-from clusterdyn.readers import files
-from clusterdyn.readers.axes import Key
-from clusterdyn.readers.stored import Variable, Variables
+from clusterdyn.readers.decoding import files
+from clusterdyn.readers.decoding.block import Key
+from clusterdyn.readers.decoding.stored import Variable, Variables
 from clusterdyn.runtime.messages import warn
 
 if TYPE_CHECKING:

@@ -9,8 +9,8 @@ import numpy as np
 from numpy.typing import NDArray
 
 from clusterdyn.domain import names
-from clusterdyn.readers import files
-from clusterdyn.readers.axes import Key
+from clusterdyn.readers.decoding import files
+from clusterdyn.readers.decoding.block import Key
 from clusterdyn.runtime.checks import as_written
 
 

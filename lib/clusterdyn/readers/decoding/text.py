@@ -16,10 +16,10 @@ import numpy as np
 import pandas as pd
 
 from clusterdyn.domain import names
-from clusterdyn.readers import dialects, files
-from clusterdyn.readers.dates import DATE
+from clusterdyn.readers.decoding import dialects, files
+from clusterdyn.readers.decoding.dates import DATE
+from clusterdyn.readers.decoding.table import MISSING, Table, to_number
 from clusterdyn.readers.options import Options
-from clusterdyn.readers.table import MISSING, Table, to_number
 from clusterdyn.runtime.messages import listing, warn
 
 _SEPARATORS = "\t;|, "  # in order of preference; " " stands for any run of blanks

@@ -9,7 +9,7 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from clusterdyn.readers.axes import Axis
+from clusterdyn.readers.decoding.block import Axis
 from clusterdyn.readers.options import Options
 from clusterdyn.runtime.messages import warn
 

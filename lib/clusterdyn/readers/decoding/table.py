@@ -10,8 +10,8 @@ import pandas as pd
 from numpy.typing import NDArray
 
 from clusterdyn.domain import names
-from clusterdyn.readers import dates
-from clusterdyn.readers.axes import Account, Axis
+from clusterdyn.readers.decoding import dates
+from clusterdyn.readers.decoding.block import Account, Axis
 from clusterdyn.readers.options import Column
 from clusterdyn.runtime.messages import listing
 

@@ -7,16 +7,9 @@ import numpy as np
 from numpy.typing import NDArray
 
 from clusterdyn.domain import names
-from clusterdyn.readers.axes import (
-    Axis,
-    Block,
-    Key,
-    detect_dims,
-    dim_of_vector,
-    is_numbering,
-    stand_in,
-)
+from clusterdyn.readers.decoding.block import Axis, Block, Key, stand_in
 from clusterdyn.readers.options import Options
+from clusterdyn.readers.roles.axes import detect_dims, dim_of_vector, is_numbering
 from clusterdyn.runtime.messages import warn
 
 Dims = list[str | int]  # as in the argument dims=

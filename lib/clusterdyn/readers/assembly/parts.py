@@ -7,9 +7,10 @@ from itertools import pairwise
 import numpy as np
 from numpy.typing import NDArray
 
-from clusterdyn.readers import files, restarts
-from clusterdyn.readers.clock import JITTER
-from clusterdyn.readers.run import Run
+from clusterdyn.readers.assembly.clock import JITTER
+from clusterdyn.readers.assembly.run import Run
+from clusterdyn.readers.decoding import files
+from clusterdyn.readers.roles import restarts
 from clusterdyn.runtime.checks import as_written
 from clusterdyn.runtime.messages import warn
 

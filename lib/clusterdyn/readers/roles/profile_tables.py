@@ -7,11 +7,12 @@ import numpy as np
 from numpy.typing import NDArray
 
 from clusterdyn.domain import names
-from clusterdyn.readers import layout
-from clusterdyn.readers.axes import Axis, Block, is_numbering
+from clusterdyn.readers.decoding.block import Axis, Block
+from clusterdyn.readers.decoding.table import Table
 from clusterdyn.readers.options import Options, side
-from clusterdyn.readers.table import Table
-from clusterdyn.readers.titles import chosen_columns
+from clusterdyn.readers.roles import layout
+from clusterdyn.readers.roles.axes import is_numbering
+from clusterdyn.readers.roles.titles import chosen_columns
 from clusterdyn.runtime.messages import warn
 
 _WIDEST_LONG_TABLE = 5  # run, time, x, y and value

@@ -8,11 +8,12 @@ import numpy as np
 import pandas as pd
 from numpy.typing import NDArray
 
-from clusterdyn.readers import files, restarts, stills
-from clusterdyn.readers.arranging import arrange
-from clusterdyn.readers.axes import Account, Axis, Block
-from clusterdyn.readers.dynamics import Frame
+from clusterdyn.readers.decoding import files
+from clusterdyn.readers.decoding.block import Account, Axis, Block
+from clusterdyn.readers.decoding.molecular import Frame
 from clusterdyn.readers.options import Options
+from clusterdyn.readers.roles import restarts, stills
+from clusterdyn.readers.roles.arranging import arrange
 from clusterdyn.runtime.checks import as_written
 from clusterdyn.runtime.messages import warn
 

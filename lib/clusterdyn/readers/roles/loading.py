@@ -11,11 +11,12 @@ import pandas as pd
 from numpy.typing import NDArray
 
 from clusterdyn.domain import names
-from clusterdyn.readers import dates, files
-from clusterdyn.readers.axes import Axis, Block, Key, declared_axes, stand_in
+from clusterdyn.readers.decoding import dates, files
+from clusterdyn.readers.decoding.block import Axis, Block, Key, stand_in
+from clusterdyn.readers.decoding.stored import Variable, Variables, leaf, matching
+from clusterdyn.readers.decoding.table import Table
 from clusterdyn.readers.options import Column, Options, side
-from clusterdyn.readers.stored import Variable, Variables, leaf, matching
-from clusterdyn.readers.table import Table
+from clusterdyn.readers.roles.axes import declared_axes
 from clusterdyn.runtime.checks import as_written
 from clusterdyn.runtime.messages import listing, warn
 

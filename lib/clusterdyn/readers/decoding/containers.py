@@ -13,10 +13,10 @@ import numpy as np
 import xarray as xr
 from numpy.typing import NDArray
 
-from clusterdyn.readers import files
-from clusterdyn.readers.axes import Key
-from clusterdyn.readers.images import open_tiff
-from clusterdyn.readers.stored import Variable, Variables
+from clusterdyn.readers.decoding import files
+from clusterdyn.readers.decoding.block import Key
+from clusterdyn.readers.decoding.images import open_tiff
+from clusterdyn.readers.decoding.stored import Variable, Variables
 
 _PICKLED = (
     "holds pickled objects, which can run code and are never loaded; "

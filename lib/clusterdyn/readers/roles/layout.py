@@ -9,11 +9,12 @@ from numpy.typing import NDArray
 
 from clusterdyn.domain import names
 from clusterdyn.domain.profiles import conserves_mass
-from clusterdyn.readers import restarts
-from clusterdyn.readers.axes import Account, Axis, Block, is_numbering
+from clusterdyn.readers.decoding.block import Account, Axis, Block
+from clusterdyn.readers.decoding.table import Table
 from clusterdyn.readers.options import Options
-from clusterdyn.readers.table import Table
-from clusterdyn.readers.titles import (
+from clusterdyn.readers.roles import restarts
+from clusterdyn.readers.roles.axes import is_numbering
+from clusterdyn.readers.roles.titles import (
     alike_columns,
     axis_of_titles,
     chosen_columns,

@@ -8,7 +8,7 @@ from pathlib import Path
 
 import pandas as pd
 
-from clusterdyn.readers import files
+from clusterdyn.readers.decoding import files
 from clusterdyn.readers.options import Options
 from clusterdyn.runtime.messages import listing
 

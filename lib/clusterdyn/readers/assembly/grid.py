@@ -9,9 +9,10 @@ from numpy.typing import NDArray
 
 from clusterdyn.domain import names
 from clusterdyn.domain.grid import Grid
-from clusterdyn.readers.axes import Block, is_numbering
-from clusterdyn.readers.clock import ROUNDING, tidy
+from clusterdyn.readers.assembly.clock import ROUNDING, tidy
+from clusterdyn.readers.decoding.block import Block
 from clusterdyn.readers.options import Options, side
+from clusterdyn.readers.roles.axes import is_numbering
 from clusterdyn.runtime import checks
 from clusterdyn.runtime.checks import as_written
 from clusterdyn.runtime.messages import warn

@@ -6,7 +6,7 @@ import xarray as xr
 
 from clusterdyn.domain.grid import Grid
 from clusterdyn.domain.names import COUNTS
-from clusterdyn.readers.axes import Account
+from clusterdyn.readers.decoding.block import Account
 from clusterdyn.runtime.messages import listing
 
 _TITLES = {

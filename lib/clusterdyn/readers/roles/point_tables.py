@@ -7,11 +7,11 @@ import numpy as np
 from numpy.typing import NDArray
 
 from clusterdyn.domain import names
-from clusterdyn.readers import layout
-from clusterdyn.readers.axes import Axis
+from clusterdyn.readers.decoding.block import Axis
+from clusterdyn.readers.decoding.table import Table
 from clusterdyn.readers.options import Options
-from clusterdyn.readers.points import Points, from_block
-from clusterdyn.readers.table import Table
+from clusterdyn.readers.roles import layout
+from clusterdyn.readers.roles.points import Points, from_block
 from clusterdyn.runtime.messages import listing, warn
 
 

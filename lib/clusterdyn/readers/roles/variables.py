@@ -11,13 +11,13 @@ import xarray as xr
 
 from clusterdyn.domain import names
 from clusterdyn.domain.labelled import unmasked
-from clusterdyn.readers import images
-from clusterdyn.readers.axes import Block
-from clusterdyn.readers.containers import from_xarray
-from clusterdyn.readers.loading import attributes, labelled_axis, load
+from clusterdyn.readers.decoding import images
+from clusterdyn.readers.decoding.block import Block
+from clusterdyn.readers.decoding.containers import from_xarray
+from clusterdyn.readers.decoding.stored import Variable, Variables, folder, leaf, matching
+from clusterdyn.readers.decoding.table import Table
 from clusterdyn.readers.options import Options
-from clusterdyn.readers.stored import Variable, Variables, folder, leaf, matching
-from clusterdyn.readers.table import Table
+from clusterdyn.readers.roles.loading import attributes, labelled_axis, load
 from clusterdyn.runtime.messages import listing, warn
 
 _NAMES_OF_DATA = {"x": ("value",), "particle": ("position", "x", "y", "z"), "feature": ("feature",)}

@@ -14,7 +14,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from clusterdyn.domain import names
-from clusterdyn.readers import files
+from clusterdyn.readers.decoding import files
 
 _LAMMPS_TIME = {  # the unit of time in each style
     "real": "fs",

@@ -6,7 +6,7 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from clusterdyn.readers.axes import Axis
+from clusterdyn.readers.decoding.block import Axis
 from clusterdyn.readers.options import Options
 from clusterdyn.runtime.checks import as_written
 

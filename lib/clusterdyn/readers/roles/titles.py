@@ -7,10 +7,11 @@ import numpy as np
 import pandas as pd
 
 from clusterdyn.domain import names
-from clusterdyn.readers import dates
-from clusterdyn.readers.axes import Axis, is_numbering
+from clusterdyn.readers.decoding import dates
+from clusterdyn.readers.decoding.block import Axis
+from clusterdyn.readers.decoding.table import Table
 from clusterdyn.readers.options import Options
-from clusterdyn.readers.table import Table
+from clusterdyn.readers.roles.axes import is_numbering
 from clusterdyn.runtime.messages import listing, warn
 
 

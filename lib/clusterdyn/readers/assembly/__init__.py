@@ -1,0 +1,1 @@
+"""Line the runs up on one clock and one grid, and give an account of the reading."""
