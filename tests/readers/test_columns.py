@@ -166,7 +166,7 @@ def test_positions_in_different_units(write, long):
     "save",
     [
         lambda d: pd.DataFrame(d.T, X).add_prefix("Y").to_csv(index_label="X0"),
-        lambda d: pd.DataFrame(d.T).add_prefix("Y").iloc[:, ::-1].assign(X0=X).to_csv(index=False),
+        lambda d: pd.DataFrame(d.T).add_prefix("Y").assign(X0=X).to_csv(index=False),
         lambda d: pd.DataFrame(d.T, X).add_prefix("Y").to_csv(index_label="X"),
         lambda d: pd.DataFrame(d.T, X).add_prefix("Gray").to_csv(index_label="Distance_(microns)"),
         lambda d: pd.DataFrame(d).add_prefix("X").add_prefix("Y", axis=0).to_csv(index_label=" "),

@@ -49,8 +49,11 @@ def test_varying_atoms_and_damage(write, positions, histogram, make, name):
     with pytest.warns(ClusterdynWarning, match="varies from 5 to 11"):
         result = read_particles(write(text.replace("\n", "\r\n").encode("utf-16"), name), 4, 8)
     assert_allclose(result[0], histogram(frames))
-    with pytest.raises(ValueError, match=rf"{name}: the frame that starts on line \d+.*10 of 11"):
-        read_particles(write(text[: text.rindex("\n", 0, -1)], name), 4)
+    with pytest.warns(ClusterdynWarning, match="ends within it|varies from 5 to 10"):
+        result = read_particles(write(text[: text.rindex("\n", 0, -1)], name), 4, 8)
+    assert_allclose(result[0], histogram(frames[:-1]))
+    with pytest.raises(ValueError, match=rf"{name}: the frame that starts on line \d+"):
+        read_particles(write(text[: text.rindex("\n", 0, -1) + 1] + text, name), 4)
 
 
 def test_extended_xyz_carries_box_and_time(write, positions, histogram):

@@ -12,7 +12,8 @@ from numpy.testing import assert_allclose, assert_array_equal
 from PIL import Image
 
 from clusterdyn import ClusterdynWarning, read_profiles
-from clusterdyn.readers.roles import axes, loading
+from clusterdyn.readers.decoding import block
+from clusterdyn.readers.roles import loading
 
 FILM = np.random.default_rng(0).integers(1, 250, (6, 8, 12), np.uint8)
 TYX = {"axes": "TYX"}
@@ -220,7 +221,7 @@ SAVERS = {
 @pytest.mark.parametrize("name", [*SAVERS, "mapped"])
 def test_a_large_film_is_shrunk_as_it_is_read(tmp_path, monkeypatch, name):
     monkeypatch.setattr(loading, "LARGE", 10**5)
-    monkeypatch.setattr(axes, "_BATCH_VALUES", 10**5)
+    monkeypatch.setattr(block, "_BATCH_VALUES", 10**5)
     film = np.random.default_rng(0).integers(1, 250, (60, 192, 256), np.uint8)
     SAVERS.get(name, np.save)(path := tmp_path / (name if name in SAVERS else "a.npy"), film)
     data = path if name in SAVERS else np.load(path, "r")
@@ -241,7 +242,7 @@ def test_shrinking_as_it_is_read_changes_nothing(monkeypatch):
     results = []
     for large in (10**9, 1):
         monkeypatch.setattr(loading, "LARGE", large)
-        monkeypatch.setattr(axes, "_BATCH_VALUES", 200)
+        monkeypatch.setattr(block, "_BATCH_VALUES", 200)
         with pytest.raises(ValueError, match="trajectory 1, frame 4, cell 2, cell 3"):
             view(holed, n_cells=5)
         with pytest.warns(ClusterdynWarning, match="marked absent"):

@@ -45,8 +45,6 @@ def test_bare_numbers_with_and_without_labels(tmp_path, density, times, places, 
         (lambda d: pd.DataFrame(d, T).add_prefix("cell-").to_csv(index_label="Uhr"), 0.25),
         (lambda d: pd.DataFrame(d, T).add_prefix("t=", axis=0).T.to_csv(index=False), 0.25),
         (lambda d: pd.DataFrame(d).assign(time=T).to_csv(), 0.25),
-        (lambda d: pd.DataFrame(d, T).sample(frac=1, random_state=0).to_csv(header=False), 0.25),
-        (lambda d: pd.DataFrame(d, T, X).iloc[::-1, ::-1].to_csv(index_label="time"), 0.25),
         (lambda d: pd.DataFrame(d, pd.date_range("2020", periods=10, freq="min")).to_csv(), 60),
         (
             lambda d: (
@@ -63,6 +61,18 @@ def test_what_pandas_writes(write, raw, density, save, interval):
     result = read_profiles(write(save(raw)), length=4)
     assert_allclose(result[0], density)
     assert result.interval == interval
+
+
+@pytest.mark.parametrize(
+    "save",
+    [
+        lambda d: pd.DataFrame(d, T).sample(frac=1, random_state=0).to_csv(header=False),
+        lambda d: pd.DataFrame(d, T, X).iloc[::-1, ::-1].to_csv(index_label="time"),
+    ],
+)
+def test_rows_are_sorted_by_their_times_with_a_warning(write, raw, density, save):
+    with pytest.warns(UserWarning, match="the times fall"):
+        assert_allclose(read_profiles(write(save(raw)), length=4)[0], density)
 
 
 def test_random_counts_never_lose_a_row_or_a_column(tmp_path):

@@ -181,7 +181,10 @@ def _starts(parts: list[xr.DataArray], interval: float, n: int) -> NDArray[np.fl
         times = times_of(part)[0]
         if times is None or times.size < 2 or not np.isclose(even_step(times), interval, 1e-4, 0):
             return None
-        starts += [float(checks.as_written(times[0]))] * part.sizes.get("trajectory", 1)
+        # A reader's times start at 0, and it notes the recording's own beside them.
+        offsets = part.coords["start_time"].values if "start_time" in part.coords else 0
+        first = checks.as_written(times[0]) + offsets
+        starts += np.broadcast_to(first, part.sizes.get("trajectory", 1)).tolist()
     return np.array(starts) if len(starts) == n else None
 
 

@@ -10,10 +10,12 @@ from numpy.typing import NDArray
 
 from clusterdyn.domain import names
 from clusterdyn.domain.grid import DIMS
+from clusterdyn.domain.keys import Columns
 from clusterdyn.runtime import checks
 from clusterdyn.runtime.messages import warn
 
 LABELLED = (xr.DataArray, pd.DataFrame, pd.Series)
+_TO_A_READER = " to cd.read_features or cd.read_profiles"
 
 
 def unmasked(data: Any) -> NDArray[Any]:
@@ -29,13 +31,31 @@ def _role(name: object) -> str | None:
 
 def _indexed(frame: pd.DataFrame, across: Sequence[str] = ()) -> pd.DataFrame:
     """The frame with its columns of times, runs or places in the index, as they are no data."""
-    roles = (*names.CLOCK, "trajectory", *across)
-    keys = [title for title in frame.columns if isinstance(title, str) and _role(title) in roles]
     if "Unnamed: 0" in list(frame.columns[:1]):  # an index that went through a CSV file
         frame = frame.set_index(frame.columns[0]).rename_axis(None)
-    if keys and _role(frame.index.name) in roles:
-        return frame.set_index(keys, append=True)
-    return frame.set_index(keys) if keys else frame
+    titles, n_levels = [*frame.index.names, *frame.columns], frame.index.nlevels
+    roles = [_role(title) if isinstance(title, str) else None for title in titles]
+    wanted = (*names.CLOCK, "trajectory", *across)
+    if not any(role in wanted for role in roles[n_levels:]):
+        return frame
+
+    def values(i: int) -> pd.Series:
+        is_level = i < n_levels
+        return pd.Series(
+            frame.index.get_level_values(i) if is_level else frame.iloc[:, i - n_levels]
+        )
+
+    columns = Columns("the DataFrame", list(map(str, titles)), roles, values, _TO_A_READER)
+    keys = columns.keys()
+    columns.warn_of_rivals(keys)
+    places = [i for i, role in enumerate(roles) if role in across]
+    moved, unused = (
+        [titles[i] for i in sorted(filter(None, group)) if i >= n_levels]
+        for group in ([keys.trajectory, keys.time, *places], keys.redundant + keys.rivals)
+    )
+    is_keyed = any(role in wanted for role in roles[:n_levels])
+    frame = frame.drop(columns=unused)
+    return frame.set_index(moved, append=is_keyed) if moved else frame
 
 
 def _runs_over_time(index: pd.Index) -> bool:

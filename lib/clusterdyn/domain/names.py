@@ -10,7 +10,7 @@ _ROLES = {
     "simtime simulationtime elapsed elapsedtime zeit temps tiempo",
     "frame": "frame frames step steps timestep iteration snapshot slice tick ticks",
     "trajectory": "trajectory trajectories traj run runs replica replicate trial realisation "
-    "realization experiment member",
+    "realization experiment member sweep trace",
     "particle": "particle particles id track atom agent individual individuals oscillator",
     "position": "position positions pos coordinates coords theta phi angle angles phase phases θ φ",
     "cell": "cell cells bin bins chunk space grid distance",

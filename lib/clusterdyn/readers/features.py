@@ -8,6 +8,8 @@ import pandas as pd
 import xarray as xr
 from numpy.typing import ArrayLike
 
+from clusterdyn.domain.angles import Angles, periods_of
+from clusterdyn.domain.features import Features
 from clusterdyn.readers import sources
 from clusterdyn.readers.assembly.account import describe
 from clusterdyn.readers.assembly.run import Run, holed_frames
@@ -18,6 +20,7 @@ from clusterdyn.readers.decoding.table import Table
 from clusterdyn.readers.options import Column, Options
 from clusterdyn.readers.roles import layout
 from clusterdyn.readers.roles.arranging import arrange
+from clusterdyn.readers.roles.wide_tables import wide_blocks
 from clusterdyn.runtime.messages import listing, once_for_all, warn
 
 _OF_A_GRID = ("length", "n_cells", "scaling")  # attributes that a file may bring along
@@ -31,6 +34,7 @@ def read_features(
     join: bool | None = None,
     uneven: str = "refuse",
     bad_frames: str = "refuse",
+    angles: Angles = None,
     variable: str | Sequence[str] | None = None,
     dims: Sequence[str | int] | None = None,
     time: Column = None,
@@ -55,6 +59,9 @@ def read_features(
         As in :func:`read_profiles`.
     bad_frames : {"refuse", "skip"}
         For a frame with an infinity, or with NaN in only some features: stop, or mark it absent.
+    angles : True, list or dict, optional
+        The features that wrap round, as for :func:`detect_metastability`. By default those whose
+        period the file states; ``False`` ignores that.
     dims : list of str, optional
         The axes in order, out of ``"trajectory"``, ``"time"`` and ``"feature"``. An index instead
         of a name takes that entry of an axis. Without ``"feature"``, there is one feature.
@@ -68,7 +75,8 @@ def read_features(
     Returns
     -------
     xarray.DataArray with dims (trajectory, time, feature)
-        The coordinate ``feature`` holds the names, or "0", "1", ... Frames that are NaN throughout
+        The coordinate ``feature`` holds the names, or "0", "1", ..., and ``period`` that of each
+        angle. Frames that are NaN throughout
         mark gaps and pad short trajectories. ``attrs`` say how the files were read (``reading``).
 
     See Also
@@ -85,12 +93,12 @@ def read_features(
     >>> cd.read_features("order.npz").feature.values.tolist()
     ['polar', 'nematic']
     """
-    options = Options("feature", **{key: value for key, value in locals().items() if key != "path"})
+    given = {key: value for key, value in locals().items() if key not in ("path", "angles")}
     with once_for_all():
-        return _read(path, options)
+        return _read(path, Options("feature", **given), angles)
 
 
-def _read(path: object, options: Options) -> xr.DataArray:
+def _read(path: object, options: Options, angles: Angles) -> xr.DataArray:
     blocks, titles = [], []
     for source in sources.opened(path, options):
         titles.append(source.title)
@@ -108,12 +116,15 @@ def _read(path: object, options: Options) -> xr.DataArray:
     runs = [_run(block, names, blocks[0].name, options) for block in blocks]
     found = stack(runs, options, {"source": ", ".join(titles)})
     n_runs, n_frames, _ = found.values.shape
+    stated = blocks[0].axes[1].periods
+    space = Features(len(names), tuple(names), stated if any(stated) else ())
+    space = replace(space, periods=periods_of(angles, space, found.values))
     result = xr.DataArray(
         found.values,
         {
             "trajectory": range(n_runs),
             "time": np.arange(n_frames) * found.interval,
-            "feature": names,
+            **space.coords,
         },
         ("trajectory", "time", "feature"),
         "features",
@@ -121,7 +132,12 @@ def _read(path: object, options: Options) -> xr.DataArray:
         | {"interval": found.interval},
     )
     frame = {"feature": f"{len(names):,} ({listing(names)})"}
-    return result.assign_attrs(reading=describe(result, frame, found.accounts, found.n_frames))
+    if space.periods:
+        periodic = [f"{n} ({p:.4g})" for n, p in zip(names, space.periods, strict=True) if p]
+        frame["feature"] += f", with a period for {listing(periodic)}"
+    return found.dated(result).assign_attrs(
+        reading=describe(result, frame, found.accounts, found.n_frames)
+    )
 
 
 def _is_vector(item: Block | Table) -> bool:
@@ -133,7 +149,8 @@ def _blocks(item: Block | Table, options: Options) -> list[Block]:
     if isinstance(item, Table):
         flags = item.cells.select_dtypes(bool)  # states that are on or off
         item = replace(item, cells=item.cells.astype(dict.fromkeys(flags, float)))
-        wholes = layout.wide_blocks(item, layout.find_keys(item, options), options)
+        item = _pivoted(item) if "cell" in item.stated.values() else item
+        wholes = wide_blocks(item, layout.find_keys(item, options), options)
     else:
         wholes = [item]
     blocks = []
@@ -160,6 +177,15 @@ def _blocks(item: Block | Table, options: Options) -> list[Block]:
             about=item.name,
         )
     return blocks
+
+
+def _pivoted(table: Table) -> Table:
+    """A file that has a numbered row for each entry of a vector, with a column for each."""
+    long = table.cells.set_axis(table.header or [], axis=1)
+    time, row, *others = long.columns
+    wide = long.pivot(index=time, columns=row, values=others)
+    wide.columns = [f"{title}[{k}]" for title, k in wide.columns]
+    return Table.from_frame(table.name, wide)
 
 
 def _names(block: Block) -> list[str]:

@@ -72,8 +72,7 @@ def read_particles(
     periodic : bool, or one for each axis, optional
         Whether opposite ends meet. If not, positions are not wrapped, and must fit between them.
         ``False`` makes a line an interval, a plane a field of view, and a volume a box with walls;
-        a pair gives a plane walls. By default as the file states, and else ``True``; a single
-        coordinate from another program is always wrapped by default.
+        a pair gives a plane walls. By default as the file states, and else ``True``.
     angles : {"degrees", "radians"}, optional
         The positions are angles, and a full turn is once round the ring.
     axis : {"x", "y", "z"} or a tuple of them, optional

@@ -15,10 +15,11 @@ import pandas as pd
 from clusterdyn.domain import names
 from clusterdyn.domain.ensemble import open_store
 from clusterdyn.domain.labelled import LABELLED, unmasked
-from clusterdyn.readers.decoding import dialects, files
+from clusterdyn.readers.decoding import files
 from clusterdyn.readers.decoding.block import Block
 from clusterdyn.readers.decoding.containers import OPENERS, open_zarr_root
 from clusterdyn.readers.decoding.molecular import Frame, read_frames
+from clusterdyn.readers.decoding.sheets import read_sheets
 from clusterdyn.readers.decoding.stored import Variables
 from clusterdyn.readers.decoding.table import Table
 from clusterdyn.readers.decoding.text import read_table
@@ -83,7 +84,7 @@ def _is_simulation_store(path: Path, name: str) -> bool:
 
 
 def _sheets(path: Path, name: str, options: Options) -> list[Table]:
-    texts, others = dialects.sheets(path, name, options)
+    texts, others = read_sheets(path, name, options)
     tables = []
     for title, text in texts.items():
         label = f"{name}, sheet {title!r}" if len(texts) > 1 else name
@@ -129,10 +130,10 @@ def content_of(path: files.Paths) -> str | None:
             return "profiles"
         if kind == "text":
             lines = files.read_lines(file, name, None, peek=True)
-            return _content_of_table(read_table(lines[:-1][:200], name, Options("x")))
+            return _content_of_table(read_table([*lines[:-1][:200], ""], name, Options("x")))
         if kind == "excel":
-            texts, _ = dialects.sheets(file, name, Options("x"))
-            lines = next(iter(texts.values()))[:200]
+            texts, _ = read_sheets(file, name, Options("x"))
+            lines = [*next(iter(texts.values()))[:200], ""]
             return _content_of_table(read_table(lines, name, Options("x", separator="\t")))
         if kind != "npy":
             with ExitStack() as stack, files.opening(name):

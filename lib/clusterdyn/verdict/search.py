@@ -81,7 +81,7 @@ def _search_views(
     fail, the first view is tried without its periodic parts, and then each slow feature alone.
     """
     masses = [find_drift("mass", v.observables(), settings) for v in views if v.name == "mass"]
-    searches = [_ViewSearch(view, recording, 2 * len(views), rng, settings) for view in views]
+    searches = [_ViewSearch(v, views[0], recording, 2 * len(views), rng, settings) for v in views]
     failures: list[Dynamics] = []
 
     def with_earlier_drifts(found: Outcome, view: View) -> Outcome:
@@ -133,10 +133,7 @@ def _passage(
     reached = np.logical_or.accumulate(target.inside, axis=1)
     crossings = count_crossings(np.where(reached, 1, -1) * target.present, settings)
     waited = (target.present & ~reached)[reached[:, -1]].sum()
-    if view.is_linear and not target.counted:
-        coordinates = _in_own_units(view)
-    else:
-        coordinates = _least_bent(recording, is_shape=target.counted)
+    coordinates = _least_bent(view, recording, is_shape=target.counted)
     return Dynamics(
         view="collapse" if target.counted else "target",
         n_frames=int(target.present.sum()),
@@ -146,18 +143,15 @@ def _passage(
     )
 
 
-def _in_own_units(view: View) -> NDArray[np.floating]:
-    """Features come in unlike units, which must not weigh in."""
-    observables = view.observables()
-    if view.name != "value":
-        return observables
-    return np.dstack([standardised(series) for series in columns(observables)])
-
-
-def _least_bent(recording: Recording, is_shape: bool) -> NDArray[np.floating]:
+def _least_bent(view: View, recording: Recording, is_shape: bool) -> NDArray[np.floating]:
+    """Coordinates in which a steady trend stays one, as far as there are any."""
     if is_shape and recording.moduli is not None:
         return recording.moduli
-    return recording.coordinates[..., :LEADING]
+    if not view.is_linear:
+        return recording.coordinates[..., :LEADING]
+    if view.name != "value":
+        return view.observables()
+    return np.dstack([standardised(series) for series in columns(view.observables())])
 
 
 def _jumps_at_random(found: Dynamics, settings: VerdictSettings) -> bool:
@@ -171,6 +165,7 @@ class _ViewSearch:
     """The search in one view."""
 
     view: View
+    first_view: View
     recording: Recording
     n_searches: int  # which share the false-alarm rate
     rng: np.random.Generator
@@ -238,7 +233,7 @@ class _ViewSearch:
     def _abruptness(self, slow: Floats, sides: Sides) -> float:
         coordinates: NDArray[np.floating] = slow
         if not self.view.is_linear:  # enough such coordinates can bend any trend into a step
-            coordinates = _least_bent(self.recording, is_shape=self.view.name == "shape")
+            coordinates = _least_bent(self.first_view, self.recording, is_shape=self.view.name == "shape")
         return one_way.abruptness(coordinates, one_way.beyond(sides.side), self.settings)
 
     def _sharpened(self, sides: Sides, white: Floats, degree: int) -> Sides:

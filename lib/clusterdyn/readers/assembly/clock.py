@@ -8,7 +8,9 @@ from numpy.typing import NDArray
 
 from clusterdyn.readers.decoding.block import Axis
 from clusterdyn.readers.options import Options
+from clusterdyn.readers.roles.stills import BY_NAMES
 from clusterdyn.runtime.checks import as_written
+from clusterdyn.runtime.messages import warn
 
 ROUNDING = 0.01  # steps that differ by less than this share count as equal
 JITTER = 0.05  # up to this share they pass with a warning
@@ -61,10 +63,20 @@ def schedule(name: str, clock: Axis, n_frames: int, options: Options) -> Schedul
             remedy = "trajectory= with the column that tells runs apart, or "
             if options.across != "feature":
                 remedy += "position= for a long table, or "
+        pivot = ". Pivot a table with a row for each time and feature" * (
+            options.across == "feature"
+        )
         raise ValueError(
             f"{name}: time {times[i]:g} stands at {clock.place(order[i])} and again at "
             f"{clock.place(order[i + 1])}; give each run its own file, or pass {remedy}"
-            "time=False to keep the file's order"
+            f"time=False to keep the file's order{pivot}"
+        )
+    misplaced = np.flatnonzero(np.diff(clock.labels) < 0)
+    if misplaced.size and clock.source != BY_NAMES:  # files have no order but that of their names
+        warn(
+            f"{name}, {clock.place(int(misplaced[0]) + 1)}: the times fall, so the frames were "
+            "sorted by them; pass time=False and interval= to keep the file's order",
+            about=name,
         )
     counts = clock.role == "frame"
     given = None if counts else options.interval

@@ -33,6 +33,13 @@ class Stack(NamedTuple):
     attrs: dict[str, Any]
     accounts: list[Account]
     n_frames: list[int]
+    starts: list[float]
+
+    def dated(self, result: xr.DataArray) -> xr.DataArray:
+        """With the time of each run's first frame, unless all start at 0."""
+        if not any(self.starts):
+            return result
+        return result.assign_coords(start_time=("trajectory", self.starts))
 
 
 def stack_on_grid(runs: list[GridRun], options: Options, attrs: dict[str, Any]) -> xr.DataArray:
@@ -45,7 +52,7 @@ def stack_on_grid(runs: list[GridRun], options: Options, attrs: dict[str, Any]) 
             f"{doubted.name} was taken as periodic, but {doubted.doubt}; pass periodic=False for "
             "a field of view or an arena with walls, or periodic=True if opposite edges meet"
         )
-    result = first.grid.label(found.values, found.interval, found.attrs)
+    result = found.dated(first.grid.label(found.values, found.interval, found.attrs))
     cells = {"x": f"{first.grid.size} {space(first.grid)}"}
     return result.assign_attrs(reading=describe(result, cells, found.accounts, found.n_frames))
 
@@ -142,7 +149,7 @@ def stack(runs: Sequence[Run], options: Options, attrs: dict[str, Any]) -> Stack
     if max(intervals) > (1 + 1e-6) * min(intervals):
         spread = f"intervals of {min(intervals):g} to {max(intervals):g} were taken as one"
         accounts[0] = accounts[0] | {"interval": spread}
-    return Stack(values, interval, attrs, accounts, sizes)
+    return Stack(values, interval, attrs, accounts, sizes, [float(plan.start) for plan in plans])
 
 
 def _clock(run: Run, options: Options) -> Axis:

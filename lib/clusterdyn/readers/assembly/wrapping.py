@@ -16,6 +16,7 @@ from clusterdyn.runtime.messages import warn
 
 Reach = dict[str, tuple[float, float]]  # each coordinate's lowest and highest value
 Side = tuple[NDArray[np.floating], float, dict[str, Any]]  # fractions, length, choices made
+_SOFT_WALL = 0.05  # of the side: so far may a particle have entered a wall that repels it
 _FULL_TURN = {"degrees": 360.0, "radians": math.tau}
 
 
@@ -26,9 +27,19 @@ def box_of(data: Points, axes: tuple[str, ...], options: Options) -> tuple[Grid,
         if options.periodic is False:
             raise ValueError(f"{data.name} holds angles, which lie on a ring; leave out periodic=")
         return box, ""
-    # One coordinate of another program's open box is wrapped, unless the caller says otherwise.
     if len(axes) == 1 and options.periodic is None and not grid.is_ours(data.attrs):
-        return box, ""
+        # Walls have a place. Without one, "not periodic" is only many programs' default.
+        extent = _box(data, axes[0])[0]
+        is_placed = _stated(data, "box_corner", axes[0]) is not None and np.isfinite(extent)
+        if not is_placed or _stated(data, "periodic", axes[0]) is not False:
+            return box, ""
+        if not math.isclose(extent, options.length or extent, rel_tol=1e-4):
+            warn(
+                f"{data.name} has walls {extent:g} apart along {axes[0]}, but was wrapped round a "
+                "ring of another length; leave out length=, or pass periodic=True to confirm",
+                about=data.name,
+            )
+            return box, ""
     periodic, word = grid.edges(data.attrs, ["xyz".index(axis) for axis in axes], options)
     return box.with_edges(periodic, data.attrs.get("anchored")), word
 
@@ -90,10 +101,29 @@ def between_ends(
     if (length := given or grid.stated_length(data.name, stored, None)) is None:
         raise ValueError(grid.no_length(data.name, len(axes)))
     _check_unit(data.name, low, high, length, False)
-    corner, slack = _stated(data, "box_corner", axis) or 0.0, 1e-6 * length  # for single precision
-    starts = [corner, 0.0, -length / 2, low]
-    fits = [s for s in starts if not (low < s - slack or high > s + length + slack)]
-    start = float((fits or starts)[0])
+    corner, slack = _stated(data, "box_corner", axis), 1e-6 * length  # for single precision
+
+    def overshoot(start: float) -> float:
+        return float(np.fmax(np.fmax(start - low, high - start - length), 0))
+
+    if corner is not None and stored and math.isclose(length, stored, rel_tol=1e-4):
+        start, fits = corner, overshoot(corner) <= _SOFT_WALL * length
+        if fits and overshoot(start) > slack:
+            warn(
+                f"{data.name}: positions along {axis} reach {overshoot(start):.3g} beyond the "
+                "box's wall, and were counted in the cell next to it",
+                about=data.name,
+            )
+    else:
+        usual = [corner or 0.0, 0.0, -length / 2]
+        start = next((s for s in [*usual, low] if overshoot(s) <= slack), usual[0])
+        fits = overshoot(start) <= slack
+        if start not in usual and length - (high - low) > length / n_cells:
+            warn(
+                f"{data.name} does not tell where its side along {axis or 'x'} starts, which was "
+                f"put at the lowest position, {low:g}; subtract the true start from the positions",
+                about=data.name,
+            )
     cells = np.floor((data.coordinates[axis].astype(float) - start) * n_cells / length)
     if fits:
         cells = cells.clip(0, n_cells - 1)  # the far edge belongs to the last cell
@@ -104,7 +134,7 @@ def between_ends(
             f"which does not fit a view {length:g} long; pass {form} with {high - low:.7g} or more "
             "for that side, or periodic=True to wrap them"
         )
-    return (cells + 0.5) / n_cells - 0.5, length, {"view_start": start}
+    return (cells + 0.5) / n_cells - 0.5, length, {"view_start": float(start)}
 
 
 def _box(data: Points, axis: str) -> NDArray[np.floating]:

@@ -27,6 +27,7 @@ class Axis:
     may_count: bool = False  # taken for the time, but not called so
     extent: float | None = None  # its length, if the file states the size of a pixel
     titles: tuple[str, ...] = ()  # a name for each entry, such as those of features
+    periods: tuple[float, ...] = ()  # for each entry that the file says is an angle, and else 0
 
     def place(self, i: int) -> str:
         if self.titles:

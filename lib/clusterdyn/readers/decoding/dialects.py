@@ -1,41 +1,71 @@
-"""Turn files that are almost plain tables into plain tables."""
+"""What simulators write into a text table besides its rows: titles, periods, blocks and ends.
 
-import fnmatch
+Lines are held by their numbers in the file.
+"""
+
+import math
 import re
-import zipfile
-from datetime import datetime
-from pathlib import Path
+from contextlib import suppress
 
-import pandas as pd
+from clusterdyn.runtime.messages import warn
 
-from clusterdyn.readers.decoding import files
-from clusterdyn.readers.options import Options
-from clusterdyn.runtime.messages import listing
+Lines = dict[int, str]
 
-_EPOCHS = {1900: datetime(1899, 12, 30), 1904: datetime(1904, 1, 1)}  # of Excel's two calendars
+_FIELDS = re.compile(r"\s*#!\s*FIELDS\s")
+_BOUND = re.compile(r"\s*#!\s*SET\s+(min|max)_(\S+)\s+([-+]?)([\d.eE+-]*)\*?(pi)?\s*$")
+_ROWS_TO_COMPARE, _ENOUGH_ROWS = 200, 5
 
 
-def without_blocks(name: str, lines: dict[int, str], comments: dict[int, str]) -> dict[int, str]:
+def without_blocks(name: str, lines: Lines, comments: Lines) -> Lines:
     """LAMMPS's averages, a block of rows under each time step, as a long table.
 
-    Keys are the numbers of lines. Any other file gives nothing.
+    Its first columns are the step and the row's number. Any other file gives nothing.
     """
     mark = next((n for n, c in comments.items() if re.match(r"(?i)# *timestep\s+number-of", c)), 0)
     titles = next((line.lstrip("# ").split() for n, line in comments.items() if n > mark), [])
     if not (mark and titles):
         return {}
-    table, step, left = {mark: " ".join(["Timestep", "Chunk", *titles[1:]])}, "", 0
+    blocks: dict[int, Lines] = {}
+    step = left = n_blocks = 0
     for number, line in lines.items():
         if left:
-            table[number], left = f"{step} {line}", left - 1
+            blocks[step][number], left = f"{step} {line}", left - 1
         elif head := re.match(r"\s*(\d+)\s+(\d+)(\s+\S+)?\s*$", line):
-            step, left = head[1], int(head[2])
+            step, left, n_blocks = int(head[1]), int(head[2]), n_blocks + 1
+            if len(blocks) > 1 and step <= min(blocks):
+                raise ValueError(
+                    f"{name}, line {number}: the steps start again; give each run its own file"
+                )
+            blocks[step] = {}
         elif number > mark:
             raise ValueError(
                 f"{name}, line {number}: expected a time step and its number of rows; "
                 "repair or remove the block above"
             )
-    return table
+    if n_blocks > len(blocks):
+        count = f"{n_blocks - len(blocks)} of {n_blocks} frames"
+        warn(f"{name}: left out {count}, as a restart wrote them again", about=name)
+    if left and len(blocks) > 1:
+        warn(f"{name}: left out the last frame, as the file ends within it", about=name)
+        del blocks[step]
+    rows = sorted(row for block in blocks.values() for row in block.items())
+    return {mark: " ".join(["Timestep", *titles]), **dict(rows)}
+
+
+def fields(comment: str) -> list[str] | None:
+    """The titles in PLUMED's ``#! FIELDS``."""
+    return comment.split("FIELDS", 1)[1].split() if _FIELDS.match(comment) else None
+
+
+def periods(comments: list[str]) -> dict[str, float]:
+    """By title, from PLUMED's ``#! SET min_x`` and ``max_x``."""
+    bounds: dict[str, dict[str, float]] = {"min": {}, "max": {}}
+    for found in filter(None, map(_BOUND.match, comments)):
+        end, title, sign, number, pi = found.groups()
+        with suppress(ValueError):
+            bounds[end][title] = float(sign + (number or "1")) * (math.pi if pi else 1)
+    lows, highs = bounds["min"], bounds["max"]
+    return {t: highs[t] - lows[t] for t in lows if t in highs and highs[t] > lows[t]}
 
 
 def legends(comments: list[str], width: int) -> list[str] | None:
@@ -48,49 +78,38 @@ def legends(comments: list[str], width: int) -> list[str] | None:
     return [first[0], *(f"s{i}" for i in range(width - 1))] if first[0] else None
 
 
-def sheets(path: Path, name: str, options: Options) -> tuple[dict[str, list[str]], list[str]]:
-    """The chosen sheets of a workbook as lines of text, and the titles of the others."""
-    with files.opening(name):
-        with zipfile.ZipFile(path) as archive:
-            files.check_text_size(name, sum(item.file_size for item in archive.infolist()))
-        book = pd.read_excel(
-            path, None, header=None, dtype=object, na_filter=False, engine="openpyxl"
-        )
-    # Sheets of notes have next to no numbers.
-    chosen = [title for title, sheet in book.items() if _rows_of_numbers(sheet) > 1]
-    chosen = chosen or [title for title, sheet in book.items() if sheet.size]
-    if options.variable is not None:
-        patterns = [options.variable] if isinstance(options.variable, str) else options.variable
-        matches = {title for pattern in patterns for title in fnmatch.filter(chosen, pattern)}
-        chosen = [title for title in book if title in matches or title in patterns]
-    if not chosen or (len(chosen) > 1 and options.variable is None):
+def without_closing_mark(name: str, lines: Lines) -> Lines:
+    """Grace ends each set of data with an ``&``."""
+    marks = [number for number, line in lines.items() if line.strip() == "&"]
+    if marks and marks[0] != max(lines):
         raise ValueError(
-            f"{name} has the sheets {listing(map(repr, book))}; pass variable= with the name of "
-            "the one with the data, or variable='*' to read each as a trajectory"
+            f"{name}, line {marks[0]}: '&' ends one set of data, and more follow; save each set "
+            "in a file of its own"
         )
-    texts = {title: _as_lines(book[title], options.decimal) for title in chosen}
-    return texts, [title for title in book if title not in chosen and book[title].size]
+    return {number: line for number, line in lines.items() if number not in marks}
 
 
-def _as_lines(sheet: pd.DataFrame, decimal: str | None) -> list[str]:
-    """True numbers get the decimal mark of those that were typed as text."""
-    typed = (cell for cell in sheet.to_numpy().flat if isinstance(cell, str))
-    has_commas = any(re.fullmatch(r"[-+]?\d+,(\d\d?|\d{4,})", cell) for cell in typed)
-    mark = decimal or ("," if has_commas else ".")
-    cells = sheet.map(lambda cell: _as_text(cell, mark))
-    return cells.to_csv(sep="\t", header=False, index=False).splitlines()
+def is_cut_short(name: str, rows: list[str], number: int) -> bool:
+    """Whether the last of these ``rows``, which has no line end, stops early.
 
-
-def _as_text(cell: object, mark: str) -> str:
-    if isinstance(cell, float):
-        return str(cell).replace(".", mark)
-    if isinstance(cell, datetime) and cell.year in _EPOCHS:  # a time of day that ran past 24:00
-        from openpyxl.utils.datetime import to_excel
-
-        return f"{int(to_excel(cell, _EPOCHS[cell.year]))} days {cell.time()}"
-    return " ".join(str(cell).split())
-
-
-def _rows_of_numbers(sheet: pd.DataFrame) -> int:
-    numbers = sheet.head(1000).map(lambda cell: bool(re.match(r"\s*[-+]?\d", str(cell))))
-    return int((numbers.sum(axis=1) > 1).sum())
+    A writer that is interrupted leaves such a line. If it only may have, there is a warning.
+    """
+    *earlier, last = rows[-_ROWS_TO_COMPARE:]
+    if len(earlier) < _ENOUGH_ROWS:
+        return False
+    counts = [len(re.findall(r"[^\s,;|]+", row)) for row in (*earlier, last)]
+    *ends, end = (re.split(r"[\s,;|]+", row.strip())[-1].lstrip("+-") for row in (*earlier, last))
+    if len(set(counts[:-1])) == 1 and counts[-1] < counts[0]:
+        return True
+    if not all(re.fullmatch(r"[\d.][\d.eEdD+-]*", other) for other in (*ends, end or "0")):
+        return False
+    *decimals, ours = (len(other.partition(".")[2]) for other in (*ends, end))
+    if len(set(decimals)) == 1 and ours < decimals[0]:
+        return True
+    if len(end) < min(map(len, ends)):
+        warn(
+            f"{name}, line {number} has no line end, and its last number is shorter than any above "
+            "it; remove the line if it was cut off, or end it if it is whole",
+            about=name,
+        )
+    return False

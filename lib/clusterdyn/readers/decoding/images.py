@@ -1,5 +1,6 @@
 """List a TIFF file's images, with the times and the size of a pixel that ImageJ or OME state."""
 
+import re
 from contextlib import ExitStack
 from dataclasses import dataclass, replace
 from pathlib import Path
@@ -20,13 +21,15 @@ if TYPE_CHECKING:
     from tifffile import TiffFile, TiffPageSeries
 
 _PALETTE = 3  # as a photometric interpretation
+_SLICE = "page"
+_METRES = {"m": 1, "cm": 1e-2, "mm": 1e-3, "μm": 1e-6, "nm": 1e-9, "å": 1e-10, "pm": 1e-12}
 
 
 def open_tiff(path: Path, name: str, stack: ExitStack) -> Variables:
     """An image is a kymograph. A stack of images is a film of a plane, and named so."""
     import tifffile
 
-    file = stack.enter_context(tifffile.TiffFile(path))
+    file = stack.enter_context(tifffile.TiffFile(path, is_mmstack=False))  # its OME part says more
     described = _ome_pixels(file, path)
     own: Variables = {}
     linked: Variables = {}
@@ -38,7 +41,7 @@ def open_tiff(path: Path, name: str, stack: ExitStack) -> Variables:
             pages = [page for page in series if page is not None]
             holders = [Path(page.parent.filehandle.path).resolve() for page in pages]
             variable = replace(variable, origin=f"{holders[0]}, byte {pages[0].offset}")
-            variable = _with_ome(variable, described[i]) if described else variable
+            variable = _with_ome(name, variable, described[i]) if described else variable
             is_own = path.resolve() in holders
             if is_own and len(pages) < len(series):
                 warn(
@@ -47,9 +50,8 @@ def open_tiff(path: Path, name: str, stack: ExitStack) -> Variables:
                     about=name,
                 )
         elif file.is_imagej:
-            variable = _with_imagej(
-                variable, file.imagej_metadata or {}, series.keyframe.resolution
-            )
+            stated = file.imagej_metadata or {}
+            variable = _with_imagej(name, variable, stated, series.keyframe.resolution)
         (own if is_own else linked)[f"image {i}"] = variable
     return own or linked  # each of a set of OME files lists the images of all
 
@@ -96,6 +98,8 @@ def _variable(series: "TiffPageSeries", is_imagej: bool) -> Variable:
             pixels, axes = replace(pixels, shape=series.shape[:-1], is_grey=True), axes[:-1]
     rows = "y" if set(axes) - set("YXSC") else "time"
     titles = {"Y": rows, "X": "x", "T": "time", "S": "colour", "C": "colour"}
+    # ImageJ calls the pages of any plain stack Z, so that alone does not make them layers.
+    titles["Z"] = "z" if "T" in axes else _SLICE
     dims = ("row", "column") if axes == "YX" else tuple(titles.get(a, "page") for a in axes)
     return Variable(pixels, {"clusterdyn_medium": "image"}, dims)
 
@@ -104,15 +108,39 @@ def _is_grey(colours: NDArray[Any]) -> bool:
     return bool((colours[..., :3] == colours[..., :1]).all())
 
 
+def has_layers(variable: Variable) -> bool:
+    """Whether the pages of a stack have a stated depth, though no axis of time stands beside."""
+    return _SLICE in variable.extents
+
+
 def is_film(variable: Variable) -> bool:
     return "y" in variable.dims
 
 
-def _with_pixels(variable: Variable, width: float | None, height: float | None) -> Variable:
+def _with_pixels(name: str, variable: Variable, pixel: dict[str, tuple[float, str]]) -> Variable:
+    """``pixel`` has its size and unit along x, y and z. The sides come in the unit of x."""
+    sides, own = {}, _unit(pixel["x"][1])
+    for axis, (size, stated) in pixel.items():
+        unit = _unit(stated)
+        if {unit, own} <= _METRES.keys():
+            size *= _METRES[unit] / _METRES[own]
+        elif size and unit != own and is_film(variable):
+            warn(f"{name} measures x in {own} and {axis} in {unit}; check the sides", about=name)
+        sides[axis] = size
     rows = "y" if is_film(variable) else "time"
-    pixel = {"x": width, "column": width, rows: height, "row": height}
+    by_dim = {"x": sides["x"], "column": sides["x"], rows: sides["y"], "row": sides["y"]}
+    by_dim |= {"z": sides["z"], _SLICE: sides["z"]}
     sizes = zip(variable.dims, variable.shape, strict=True)
-    return replace(variable, extents={d: n * side for d, n in sizes if (side := pixel.get(d))})
+    return replace(variable, extents={d: n * side for d, n in sizes if (side := by_dim.get(d))})
+
+
+def _unescaped(text: object) -> str:
+    """ImageJ writes µ as \\u00B5."""
+    return re.sub(r"\\u([0-9A-Fa-f]{4})", lambda found: chr(int(found[1], 16)), str(text))
+
+
+def _unit(text: str) -> str:
+    return names.length_unit(_unescaped(text)) or names.fold(_unescaped(text))
 
 
 def _with_interval(variable: Variable, interval: float | None, unit: str) -> Variable:
@@ -123,11 +151,21 @@ def _with_interval(variable: Variable, interval: float | None, unit: str) -> Var
 
 
 def _with_imagej(
-    variable: Variable, stated: dict[str, Any], per_unit: tuple[float, float]
+    name: str, variable: Variable, stated: dict[str, Any], per_unit: tuple[float, float]
 ) -> Variable:
     if "unit" in stated and all(per_unit):  # without one, the image is not calibrated
-        variable = _with_pixels(variable, 1 / per_unit[0], 1 / per_unit[1])
-    return _with_interval(variable, stated.get("finterval"), stated.get("tunit", "s"))
+        depth = (
+            0 if "finterval" in stated and "z" not in variable.dims else stated.get("spacing", 0)
+        )
+        sizes = {"x": 1 / per_unit[0], "y": 1 / per_unit[1], "z": abs(depth)}
+        pixel = {a: (size, stated.get(f"{a}unit", stated["unit"])) for a, size in sizes.items()}
+        variable = _with_pixels(name, variable, pixel)
+    if stated.get("cf") == 0:  # the values are calibrated by a straight line
+        line = {"add_offset": stated.get("c0", 0.0), "scale_factor": stated.get("c1", 1.0)}
+        variable = replace(variable, attrs={**variable.attrs, **line})
+    elif "cf" in stated:
+        warn(f"{name}: ImageJ's calibration curve was not applied; save it as 32-bit", about=name)
+    return _with_interval(variable, stated.get("finterval"), _unescaped(stated.get("tunit", "s")))
 
 
 def _ome_pixels(file: "TiffFile", path: Path) -> list[ElementTree.Element]:
@@ -145,11 +183,11 @@ def _ome_pixels(file: "TiffFile", path: Path) -> list[ElementTree.Element]:
     return found if len(found) == len(file.series) else []
 
 
-def _with_ome(variable: Variable, pixels: ElementTree.Element) -> Variable:
-    width, height, interval = (
-        float(pixels.get(key, 0)) for key in ("PhysicalSizeX", "PhysicalSizeY", "TimeIncrement")
-    )
-    variable = _with_pixels(variable, width, height)
+def _with_ome(name: str, variable: Variable, pixels: ElementTree.Element) -> Variable:
+    keys = {axis: f"PhysicalSize{axis.upper()}" for axis in "xyz"}
+    pixel = {a: (float(pixels.get(k, 0)), pixels.get(f"{k}Unit", "μm")) for a, k in keys.items()}
+    variable = _with_pixels(name, variable, pixel)
+    interval = float(pixels.get("TimeIncrement", 0))
     variable = _with_interval(variable, interval, pixels.get("TimeIncrementUnit", "s"))
     # Channels and layers follow each other within a frame, whose time is that of the first.
     planes = pixels.findall("{*}Plane[@DeltaT]")

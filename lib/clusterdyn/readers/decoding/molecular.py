@@ -14,7 +14,8 @@ import numpy as np
 from numpy.typing import NDArray
 
 from clusterdyn.domain import names
-from clusterdyn.readers.decoding import files
+from clusterdyn.readers.decoding import dialects, files
+from clusterdyn.runtime.messages import warn
 
 _LAMMPS_TIME = {  # the unit of time in each style
     "real": "fs",
@@ -75,7 +76,9 @@ def read_frames(path: Path, name: str, kind: str, encoding: str | None) -> list[
 
 
 def _text_frames(name: str, lines: list[str], kind: str) -> Iterator[Frame]:
-    start = 0
+    start = n_frames = 0
+    if lines[-1].strip() and dialects.is_cut_short(name, lines[-6:], len(lines)):
+        lines = lines[:-1]
     while start < len(lines):
         if not lines[start].strip() or lines[start].startswith(("#", "```")):
             start += 1
@@ -83,18 +86,29 @@ def _text_frames(name: str, lines: list[str], kind: str) -> Iterator[Frame]:
         try:
             frame, start = (_lammps if kind == "lammps" else _xyz)(lines, start)
         except (ValueError, IndexError, KeyError) as error:
+            if n_frames and isinstance(error, _EndOfFileError):
+                warn(f"{name}: left out the last frame, as the file ends within it", about=name)
+                return
             reason = error if isinstance(error, ValueError) else "its header is incomplete"
             raise ValueError(
                 f"{name}: the frame that starts on line {start + 1} cannot be read ({reason}); "
                 "repair or remove it"
             ) from error
+        n_frames += 1
         yield frame
+
+
+class _EndOfFileError(ValueError):
+    """The file ends before a frame's last atom."""
 
 
 def _atoms(lines: list[str], start: int, count: int, columns: list[int]) -> NDArray[np.float64]:
     rows = [line for line in lines[start : start + max(count, 0)] if line.strip()]
     if len(rows) != count:
-        raise ValueError(f"it has {len(rows)} of {count} atoms")
+        is_last = not any(line.strip() for line in lines[start + len(rows) :])
+        # Where a whole frame follows among the rows, it is the count that is wrong.
+        is_cut = is_last and len({len(row.split()) for row in rows}) < 2
+        raise (_EndOfFileError if is_cut else ValueError)(f"it has {len(rows)} of {count} atoms")
     if rows and re.search(r"\d[dD][-+]?\d", text := "\n".join(rows)):  # Fortran's exponent
         rows = text.lower().replace("d", "e").split("\n")
     return np.loadtxt(rows, usecols=columns, ndmin=2) if rows else np.empty((0, len(columns)))
@@ -153,7 +167,11 @@ def _xyz(lines: list[str], i: int) -> tuple[Frame, int]:
     (step, _), (timestep, unit) = _stamp(stated.get("step")), _stamp(stated.get("timestep"))
     time, unit = _stamp(stated["time"]) if "time" in stated else (None, unit)
     positions = _atoms(lines, i + 2, count, [first, first + 1, first + 2])
-    return Frame(positions, cell, step, time, unit, periodic, timestep=timestep), i + 2 + count
+    origin = [float(x.replace("d", "e")) for x in re.findall(r"[\w.+-]+", stated.get("origin", ""))]
+    if len(origin) not in (0, 3):
+        raise ValueError("Origin needs three numbers")
+    frame = Frame(positions, cell, step, time, unit, periodic, origin or None, timestep)
+    return frame, i + 2 + count
 
 
 def _with_timesteps(frames: list[Frame]) -> list[Frame]:
@@ -182,7 +200,8 @@ def _gsd(path: Path, name: str) -> Iterator[Frame]:
             box = np.array(frame.configuration.box)
             cell = np.diag(box[:3])
             cell[[1, 2, 2], [0, 0, 1]] = box[3:]
-            yield Frame(frame.particles.position, cell, float(frame.configuration.step))
+            step, corner = float(frame.configuration.step), (-box[:3] / 2).tolist()
+            yield Frame(frame.particles.position, cell, step, low=corner)
 
 
 def _binary(path: Path, name: str, kind: str) -> Iterator[Frame]:

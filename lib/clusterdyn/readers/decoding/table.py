@@ -1,7 +1,7 @@
 """A table of cells that remembers where each came from, and turns cells into numbers."""
 
 import re
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field, replace
 from typing import Any
 
@@ -10,13 +10,13 @@ import pandas as pd
 from numpy.typing import NDArray
 
 from clusterdyn.domain import names
+from clusterdyn.domain.keys import Columns
 from clusterdyn.readers.decoding import dates
 from clusterdyn.readers.decoding.block import Account, Axis
 from clusterdyn.readers.options import Column
 from clusterdyn.runtime.messages import listing
 
 MISSING = frozenset(["", "nan", "-nan", "na", "n/a", "#n/a", "<na>", "null", "none", "missing"])
-_VAGUE = ("id", "iteration", "date")  # such a title yields to another with the same role
 _GROUPED = {
     ".": re.compile(r"[-+]?[1-9]\d{0,2}(,\d{3})+(\.\d*)?"),
     ",": re.compile(r"[-+]?[1-9]\d{0,2}(\.\d{3})+(,\d*)?"),
@@ -54,6 +54,8 @@ class Table:
     subtitles: Sequence[Sequence[str]] = ()  # further rows of the header: other names, or units
     levels: Sequence[Sequence[str]] = ()  # full rows above the header, which may group the columns
     account: Account = field(default_factory=dict)
+    stated: Mapping[int, str] = field(default_factory=dict)  # roles that the format gives columns
+    periods: Mapping[str, float] = field(default_factory=dict)  # of angles, by their titles
 
     @classmethod
     def from_frame(cls, name: str, frame: pd.DataFrame) -> "Table":
@@ -91,7 +93,20 @@ class Table:
         return f"{'columns' if len(columns) > 1 else 'column'} {listing(distinct)}"
 
     def role(self, column: int) -> str | None:
-        return names.role(self.header[column]) if self.header else None
+        return self.stated.get(column) or (names.role(self.header[column]) if self.header else None)
+
+    @property
+    def columns(self) -> Columns:
+        width = self.cells.shape[1]
+        roles = [self.role(i) for i in range(width)]
+        return Columns(self.name, self.header or [""] * width, roles, self._values)
+
+    def _values(self, column: int) -> pd.Series:
+        """As numbers if all cells are, and else as identifiers."""
+        try:
+            return pd.Series(self.numbers([column])[:, 0])
+        except ValueError:
+            return self.keys(column)
 
     def full_title(self, column: int) -> str:
         """The title with the unit that a row below it may give."""
@@ -117,10 +132,9 @@ class Table:
         if given is False:
             return None
         if given is None:
-            known = [names.role(title) for title in header]
+            known = [self.role(i) for i in range(width)]
             role = next((role for role in roles if role in known), None)
             found = [i for i, other in enumerate(known) if role and other == role]
-            found = [i for i in found if names.fold(header[i]) not in _VAGUE] or found
         elif isinstance(given, str):
             found = [i for i, title in enumerate(header) if title == given]
             found = found or [i for i, t in enumerate(header) if names.fold(t) == names.fold(given)]
@@ -129,19 +143,13 @@ class Table:
             ]
         else:
             found = [int(given) % width] if -width <= given < width else []
-        found[1:] = [i for i in found[1:] if not self.keys(i).equals(self.keys(found[0]))]
-        if len(found) > 1:
-            raise ValueError(
-                f"{self.name}: columns {listing(map(self.title, found))} could each be the "
-                f"{argument}; pass {argument}= with a name, or a number from 0"
-            )
         if given is not None and not found:
             garbled = "; if they look garbled, pass encoding=" * (not "".join(header).isascii())
             raise ValueError(
                 f"{self.name} has no column for {argument}={given!r}; its columns are "
                 f"{listing(map(self.title, range(width)), 20)}{garbled}"
             )
-        return found[0] if found else None
+        return self.columns.sole(argument, found) if len(found) > 1 else next(iter(found), None)
 
     def numbers(self, columns: Sequence[int]) -> NDArray[np.floating]:
         """These columns as a matrix; a cell that is no number is refused with its place."""

@@ -6,11 +6,11 @@ commas nor title lines, and pandas pads short lines silently and forgets line nu
 
 import csv
 import io
-import itertools
 import re
 import statistics
 from collections.abc import Iterable, Sequence
 from dataclasses import replace
+from typing import NamedTuple
 
 import numpy as np
 import pandas as pd
@@ -18,12 +18,14 @@ import pandas as pd
 from clusterdyn.domain import names
 from clusterdyn.readers.decoding import dialects, files
 from clusterdyn.readers.decoding.dates import DATE
+from clusterdyn.readers.decoding.dialects import Lines
 from clusterdyn.readers.decoding.table import MISSING, Table, to_number
 from clusterdyn.readers.options import Options
 from clusterdyn.runtime.messages import listing, warn
 
 _SEPARATORS = "\t;|, "  # in order of preference; " " stands for any run of blanks
 _COMMENT = re.compile(r'\s*"?(#(?!N/A|DIV/|VALUE!|REF!|NUM!|NAME\?)|%|//|@|```|sep=.\W*$)')
+_COMMENT_MARKS = "#%/@ \t"
 _MARKED_NAME = re.compile(r'\s*("[#%@]|[#%@]\S)')
 _SUMMARY = re.compile(r"\W*(total|sum|mean|average)\b", re.IGNORECASE)
 _OPEN_QUOTE = re.compile(r'(^|[\t;|, ])"([^"]|"")*$')
@@ -33,60 +35,177 @@ _TYPOGRAPHY = {0x2212: "-", 0x2013: "-", 0xFEFF: ""} | {
 _SAMPLE_LINES, _SAMPLE_FIELDS, _MAX_PREAMBLE = 24, 200, 1000
 
 
+class _Format(NamedTuple):
+    separator: str
+    decimal: str | None
+    sample: list[list[str]]  # some rows of data
+
+
+class _Head(NamedTuple):
+    """What stands above the data."""
+
+    header: list[str] | None
+    headers: list[list[str]]  # the header and its further rows, unless it is in a comment
+    above: list[list[str]]  # all the rows, without comments
+
+
 def read_table(text: list[str], name: str, options: Options) -> Table:
-    """Parse the lines of a CSV, TSV or blank-separated file."""
-    lines, comments = _records(text, options.skip_rows)
-    if marked := _rows_among(comments, lines, options):
-        lines = dict(sorted((lines | marked).items()))
-        comments = {number: line for number, line in comments.items() if number not in marked}
+    """Parse the lines of a CSV, TSV or blank-separated file. The last is empty if it has an end."""
+    lines, comments = _content(text, name, options)
     binned = dialects.without_blocks(name, lines, comments)
-    attrs = {"clusterdyn_medium": "bins"} if binned else {}
     lines = binned or lines
     filled = [number for number, line in lines.items() if line.strip(_SEPARATORS + '"')]
     if not filled:
         raise ValueError(f"{name} holds no data")
-    sample = _sample([lines[number] for number in filled])
-    separator = _separator(sample, options)
-    rows = [_split(line, separator) for line in sample]
-    decimal = options.decimal or _decimal_mark(name, rows, separator)
-
-    top = (_split(lines[number], separator) for number in filled[:_MAX_PREAMBLE])
-    skipped = _settings(
-        [_split(lines[number][:2000], separator) for number in filled[:20]], options
-    )
-    headers, start = _find_header(itertools.islice(top, skipped, None), rows, options.header)
-    header, start = (headers[0] if headers else None), start + skipped
-    if start >= len(filled):
-        raise ValueError(f"{name} has no rows of numbers; check separator= and skip_rows=")
-    first, last = filled[start], filled[-1]
+    form = _format(name, [lines[number] for number in filled], options)
+    head = _head(name, {number: lines[number] for number in filled}, comments, form, options)
+    first, last = filled[len(head.above)], filled[-1]
     if _SUMMARY.match(lines[last]):
         raise ValueError(f"{name}, line {last} sums up the rows above and is no data; remove it")
-    if header is None and options.header is None:
-        above = [line for number, line in comments.items() if number < first]
-        width = len(_trim(rows[0]))
-        header = dialects.legends(above, width) or _commented_header(
-            above, separator, width, options
+    if options.across == "feature" and len(head.header or []) < 2:
+        _require_unambiguous_commas(name, form, options)
+    body = {number: line for number, line in lines.items() if first <= number <= last}
+    if options.across == "feature" and max(map(len, form.sample)) == 1:  # a blank line is a cell
+        body = {n: body.get(n, '""') for n in range(first, last + 1) if n not in comments}
+    if head.header and not binned:
+        body = _under_one_header(name, body, comments, head.header, form.separator)
+    _refuse_text_near_the_top(name, body, form)
+    table = _parsed(name, body, head, form)
+    if options.across == "feature" and table.cells.shape[1] == 1 and len(head.above) > 1:
+        title = filled[len(head.above) - 1]
+        warn(  # a damaged first value looks just like a title
+            f"{name}, line {title}: {lines[title][:40]!r} was taken for a title, as were the lines "
+            f"above it; repair it if it is a value, or pass skip_rows={title - 1} to confirm",
+            about=name,
         )
-
-    is_titled = header is not None and len(header) > 1
-    is_open = options.across == "feature" and not (
-        is_titled or options.separator or options.decimal
+    left_out = []
+    if n_titles := len(head.above) - len(head.headers):
+        left_out.append(f"{_lines(n_titles)} above the table")
+    if n_comments := sum(first < number < last for number in comments):
+        left_out.append(f"{_lines(n_comments)} of comments within the table")
+    return replace(
+        table,
+        attrs={"clusterdyn_medium": "bins"} if binned else {},
+        stated={1: "cell"} if binned else {},
+        periods=dialects.periods([line for number, line in comments.items() if number < first]),
+        account={"left out": listing(left_out)},
     )
-    if is_open and separator == "," and _is_one_column(sample):
+
+
+def _content(text: list[str], name: str, options: Options) -> tuple[Lines, Lines]:
+    """The lines that are whole and no comments, and the comments."""
+    lines, comments = _records(text, options.skip_rows)
+    if marked := _rows_among(comments, lines, options):
+        lines = dict(sorted((lines | marked).items()))
+        comments = {number: line for number, line in comments.items() if number not in marked}
+    lines = dialects.without_closing_mark(name, lines)
+    if (last := len(text)) in lines:
+        lower_half = list(lines.values())[len(lines) // 2 :]
+        if dialects.is_cut_short(name, lower_half, last):
+            warn(f"{name}: left out line {last}, as the file ends within it", about=name)
+            del lines[last]
+    return lines, comments
+
+
+def _format(name: str, lines: list[str], options: Options) -> _Format:
+    sample = _sample(lines)
+    separator = _separator(sample, options)
+    rows = [_split(line, separator) for line in sample]
+    return _Format(separator, options.decimal or _decimal_mark(name, rows, separator), rows)
+
+
+def _head(name: str, lines: Lines, comments: Lines, form: _Format, options: Options) -> _Head:
+    numbers = list(lines)
+    first_rows = [_split(lines[number][:2000], form.separator) for number in numbers[:20]]
+    skipped = _settings(first_rows, options)
+    top = (_split(lines[number], form.separator) for number in numbers[skipped:_MAX_PREAMBLE])
+    headers, start = _find_header(top, form.sample, options.header)
+    start += skipped
+    if start >= len(numbers):
+        raise ValueError(f"{name} has no rows of numbers; check separator= and skip_rows=")
+    header = headers[0] if headers else None
+    if header is None and options.header is None:
+        above = [line for number, line in comments.items() if number < numbers[start]]
+        width = len(_trim(form.sample[0]))
+        header = (
+            next(filter(None, map(dialects.fields, above[::-1])), None)
+            or dialects.legends(above, width)
+            or _commented_header(above, form.separator, width, options)
+        )
+    return _Head(header, headers, [_split(lines[n], form.separator) for n in numbers[:start]])
+
+
+def _require_unambiguous_commas(name: str, form: _Format, options: Options) -> None:
+    sample = [",".join(row) for row in form.sample]
+    is_open = not (options.separator or options.decimal)
+    if is_open and form.separator == "," and _is_one_column(sample):
         raise ValueError(
             f"{name}: a line such as {sample[0]!r} may be one number or two; pass decimal=',' if "
             "it is one, or separator=',' if two"
         )
 
-    numbers = [number for number in lines if first <= number <= last]
-    if options.across == "feature" and max(map(len, rows)) == 1:  # a blank line is an empty cell
-        numbers = [number for number in range(first, last + 1) if number not in comments]
-    body = [lines.get(number, '""') for number in numbers]
-    widths = np.array([_width(line, separator) for line in body])
+
+def _under_one_header(
+    name: str, body: Lines, comments: Lines, header: list[str], separator: str
+) -> Lines:
+    """A restart writes the titles again, perhaps in another order. Later rows follow those."""
+    first = min(body)
+    candidates = {number: line for number, line in comments.items() if number > first}
+    if word := next(filter(_is_word, header), None):
+        candidates |= {number: line for number, line in body.items() if word in line}
+    titled = {}
+    for number, line in candidates.items():
+        row = dialects.fields(line) or _trim(_split(line.lstrip(_COMMENT_MARKS), separator))
+        starts_alike = row[:1] == header[:1] and names.role(row[0]) in names.CLOCK
+        if sorted(row) == sorted(header):
+            titled[number] = row
+        elif dialects.fields(line) or (starts_alike and all(map(_is_word, row)) and row[1:]):
+            raise ValueError(
+                f"{name}, line {number}: the titles change from {listing(header)} to "
+                f"{listing(row)}; split the file there, or remove the line if it is a remark"
+            )
+    if swapped := [number for number, row in titled.items() if row != header]:
+        if len(set(header)) < len(header):
+            raise ValueError(
+                f"{name}, line {min(swapped)}: the titles change; split the file there"
+            )
+        warn(
+            f"{name}, line {min(swapped)}: the titles change their order, and the rows below were "
+            "matched to the first titles by name",
+            about=name,
+        )
+    aligned, current = {}, header
+    for number in sorted(body.keys() | titled.keys()):
+        if number in titled:
+            current = titled[number]
+        elif current == header or len(row := _split(body[number], separator)) != len(header):
+            aligned[number] = body[number]
+        else:
+            aligned[number] = separator.join(f'"{row[current.index(t)]}"' for t in header)
+    return aligned
+
+
+def _refuse_text_near_the_top(name: str, body: Lines, form: _Format) -> None:
+    """Then a line of numbers among the settings above the table was taken for its first row."""
+    top = list(body.items())[: min(len(body) // 2, _SAMPLE_FIELDS)]
+    rows = {number: _split(line[:2000], form.separator) for number, line in top}
+    texts = [
+        n for n, row in rows.items() if any(map(_is_word, row)) and not any(map(_is_number, row))
+    ]
+    if len(texts) > 1 and max(map(len, form.sample)) > 1:
+        raise ValueError(
+            f"{name}: lines {texts[0]} and {texts[-1]} hold no number, though line {min(body)} "
+            f"does; pass skip_rows={texts[-1] - 1} if the table's titles are in line {texts[-1]}"
+        )
+
+
+def _parsed(name: str, body: Lines, head: _Head, form: _Format) -> Table:
+    separator, decimal = form.separator, form.decimal
+    widths = np.array([_width(line, separator) for line in body.values()])
     files.check_size(name, (len(body), widths.max()), "check separator=")
     with files.opening(name):
         cells = pd.read_csv(
-            io.BytesIO(_ungroup("\n".join(body), separator).encode()),
+            io.BytesIO(_ungroup("\n".join(body.values()), separator).encode()),
             sep=r"\s+" if separator == " " else separator,
             names=range(widths.max()),
             decimal="," if decimal == "," and separator != "," else ".",
@@ -98,31 +217,22 @@ def read_table(text: list[str], name: str, options: Options) -> Table:
     if len(cells) != len(body):
         raise ValueError(f"{name} has a quotation mark that is never closed; remove it")
     # Separators at the ends of lines make columns without a name or a value.
-    used = np.flatnonzero(cells.notna().any().to_numpy())
+    header, used = head.header, np.flatnonzero(cells.notna().any().to_numpy())
     width = max(used[-1] + 1 if used.size else 1, len(_trim(header or [])))
     if header is not None:
-        written = (_split(lines[number], separator) for number in filled[:start])
-        if widths.max() == width and [*header, ""] in written:  # the last column has no title
+        if widths.max() == width and [*header, ""] in head.above:  # the last column has no title
             header = [*header, ""][:width]
         header = _fit_header(name, header, width, int(widths.max()))
-    cells = cells.iloc[:, :width]
-    table = Table(name, cells, header, np.array(numbers), np.minimum(widths, width), decimal)
-    above_data = (_split(lines[number], separator) for number in filled[:start])
-    levels = [row for row in above_data if len(row) == width and row not in headers]
-    n_titles = start - len(headers)
-    if options.across == "feature" and width == 1 and start > 1:
-        title = filled[start - 1]
-        warn(  # a damaged first value looks just like a title
-            f"{name}, line {title}: {lines[title][:40]!r} was taken for a title, as were the lines "
-            f"above it; repair it if it is a value, or pass skip_rows={title - 1} to confirm",
-            about=name,
-        )
-    n_comments = sum(first < number < last for number in comments)
-    left_out = [f"{_lines(n_titles)} above the table"] if n_titles else []
-    if n_comments:
-        left_out.append(f"{_lines(n_comments)} of comments within the table")
-    account = {"left out": listing(left_out)}
-    return replace(table, attrs=attrs, subtitles=headers[1:], levels=levels, account=account)
+    return Table(
+        name=name,
+        cells=cells.iloc[:, :width],
+        header=header,
+        rows=np.array(list(body)),
+        widths=np.minimum(widths, width),
+        decimal=decimal,
+        subtitles=head.headers[1:],
+        levels=[row for row in head.above if len(row) == width and row not in head.headers],
+    )
 
 
 def _lines(count: int) -> str:
@@ -328,9 +438,9 @@ def _commented_header(
 ) -> list[str] | None:
     """The header in the last comment above the data, where ``numpy.savetxt`` puts it."""
     for mark in (separator, ",", " ") if comments else ():
-        row = _trim(_split(comments[-1].lstrip("#%/@ \t"), mark))
+        row = _trim(_split(comments[-1].lstrip(_COMMENT_MARKS), mark))
         n_known = sum(bool(names.role(cell) or names.numbered(cell)) for cell in row)
-        is_timed = options.across == "feature" and bool(row) and names.role(row[0]) in names.CLOCK
+        is_timed = options.across == "feature" and bool({*map(names.role, row)} & {*names.CLOCK})
         if len(row) == width and (2 * n_known > width or is_timed):
             return row
     return None

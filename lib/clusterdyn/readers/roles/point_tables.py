@@ -12,6 +12,7 @@ from clusterdyn.readers.decoding.table import Table
 from clusterdyn.readers.options import Options
 from clusterdyn.readers.roles import layout
 from clusterdyn.readers.roles.points import Points, from_block
+from clusterdyn.readers.roles.wide_tables import wide_blocks
 from clusterdyn.runtime.messages import listing, warn
 
 
@@ -20,7 +21,7 @@ def from_table(table: Table, options: Options) -> list[Points]:
     keys = layout.find_keys(table, options)
     columns = _position_columns(table, keys, options)
     if not columns:
-        blocks = layout.wide_blocks(table, keys, options)
+        blocks = wide_blocks(table, keys, options)
         return [points for block in blocks for points in from_block(block, options)]
     keys = layout.long_keys(table, options)
     table = layout.without_empty_rows(table)

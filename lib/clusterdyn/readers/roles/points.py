@@ -66,7 +66,7 @@ def from_frames(name: str, frames: list[Frame], options: Options) -> Points:
     if clock.labels is not None:
         kept = restarts.kept(name, clock.labels, "frames", clock.place)
         frames, clock = list(compress(frames, kept)), replace(clock, labels=clock.labels[kept])
-    positions = np.concatenate([frame.positions for frame in frames])
+    positions = np.concatenate([_in_first_box(frame, frames[0]) for frame in frames])
     coordinates = {a: x for a, x in zip("xyz", positions.T, strict=True) if not np.isnan(x).all()}
     index = np.repeat(np.arange(len(frames)), [len(frame.positions) for frame in frames])
     boxes = np.array([as_written(frame.box) for frame in frames])
@@ -77,6 +77,14 @@ def from_frames(name: str, frames: list[Frame], options: Options) -> Points:
         "box_corner": frames[0].low,
     }
     return Points(name, coordinates, index, len(frames), clock, attrs, account, boxes)
+
+
+def _in_first_box(frame: Frame, first: Frame) -> NDArray[np.floating]:
+    """Positions in a periodic box that has grown, measured so that its corner keeps its phase."""
+    if frame.low is None or first.low is None or np.array_equal(frame.cell, first.cell):
+        return frame.positions
+    shift = np.multiply(first.low, frame.box / first.box) - frame.low
+    return frame.positions + np.where(frame.periodic or True, np.nan_to_num(shift), 0)
 
 
 def from_snapshots(frames: dict[stills.Still, Frame], options: Options) -> Iterator[Points]:

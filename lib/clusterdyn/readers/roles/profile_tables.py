@@ -13,6 +13,8 @@ from clusterdyn.readers.options import Options, side
 from clusterdyn.readers.roles import layout
 from clusterdyn.readers.roles.axes import is_numbering
 from clusterdyn.readers.roles.titles import chosen_columns
+from clusterdyn.readers.roles.unlabelled import is_even
+from clusterdyn.readers.roles.wide_tables import wide_blocks
 from clusterdyn.runtime.messages import warn
 
 _WIDEST_LONG_TABLE = 5  # run, time, x, y and value
@@ -46,7 +48,7 @@ def table_blocks(table: Table, options: Options) -> list[Block]:
             "with time= and position=(x, y), or pass header=False if it is a bare matrix of one "
             "frame (with skip_rows= and columns= to leave out any labels)"
         )
-    return layout.wide_blocks(table, keys, options)
+    return wide_blocks(table, keys, options)
 
 
 def _is_matrix(table: Table, options: Options) -> bool:
@@ -60,7 +62,7 @@ def _is_matrix(table: Table, options: Options) -> bool:
     values = table.numbers(range(table.cells.shape[1]))
     n_places = math.prod(np.unique(column).size for column in values.T[:3])
     has_keys = n_places == len(values) == len(np.unique(values[:, :3], axis=0))
-    return not (has_keys or layout.is_even(values[0, 1:]) or layout.is_even(values[1:, 0]))
+    return not (has_keys or is_even(values[0, 1:]) or is_even(values[1:, 0]))
 
 
 def _further_columns(table: Table, keys: layout.Keys, x: int, options: Options) -> list[int]:
@@ -99,6 +101,15 @@ def _long_blocks(
             f"{table.name} has times, positions and {table.titles(others) or 'no other column'}; "
             "pass columns=[...] with the one column of values, or use read_particles if the rows "
             "are particles"
+        )
+    unused = [i for i in others if i not in rest and table.role(i) not in ("cell", "x")]
+    # LAMMPS always writes how many atoms it has averaged over.
+    unused = [i for i in unused if table.keys(i).nunique() > 1 and table.title(i) != "'Ncount'"]
+    if unused and options.columns is None:
+        warn(
+            f"{table.name}: read the values in {table.titles(rest)}, and left out "
+            f"{table.titles(unused)}; pass columns=[{table.title(rest[0])}] or another to choose",
+            about=table.name,
         )
     table = layout.distinct_rows(table, [keys.trajectory, time, *positions], "position")
     clock = layout.long_clock(table, time, keys, options)
@@ -141,7 +152,7 @@ def _without_overhang(
     """LAMMPS lets its last bin overhang the box, yet divides an amount in it by a whole bin."""
     axis, values = block.axes[-1 - k], block.values.swapaxes(-1, -1 - k)
     x = np.asarray(axis.labels)
-    if options.position is False or not layout.is_even(x) or is_numbering(x):
+    if options.position is False or not is_even(x) or is_numbering(x):
         return block
     width = np.ptp(x) / (x.size - 1)
     if length is None:

@@ -104,6 +104,28 @@ def alike_columns(table: Table, columns: list[int], options: Options) -> list[in
     return [i for i in columns if i not in others]
 
 
+def feature_axis(table: Table, columns: list[int], options: Options) -> Axis:
+    """Where titles repeat, the rows above the header tell them apart, or else their numbers."""
+    axis = Axis(places=np.array(columns), unit="column", source="the columns")
+    if not table.header:
+        return axis
+    titles = [table.header[i] or str(i) for i in columns]
+    periods = tuple(table.periods.get(title, 0.0) for title in titles)
+    if len(set(titles)) < len(titles):
+        levels = [row for row in table.levels if len({row[i] for i in columns}) > 1]
+        titles = [" ".join([*(row[i] for row in levels), table.header[i]]) for i in columns]
+    if len(set(titles)) < len(titles) and options.columns is not None:
+        titles = [f"{title} ({i})" for title, i in zip(titles, columns, strict=True)]
+    stems = {names.role(part[0]) if (part := names.numbered(title)) else None for title in titles}
+    if stems == {"trajectory"} and len(titles) > 1 and options.dims is None:
+        warn(
+            f"{table.name}: columns such as {titles[0]!r} were read as features of one run; pass "
+            "dims=('time', 'trajectory') if each is a run, or dims=('time', 'feature') to confirm",
+            about=table.name,
+        )
+    return replace(axis, titles=tuple(titles), periods=periods)
+
+
 def header_axis(table: Table, columns: list[int]) -> Axis:
     axis = axis_of_titles(table.name, [table.header[i] for i in columns] if table.header else [])
     return replace(axis, places=np.array(columns), unit="column", source="the columns")

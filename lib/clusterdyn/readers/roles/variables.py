@@ -25,6 +25,13 @@ _NAMES_OF_DATA = {"x": ("value",), "particle": ("position", "x", "y", "z"), "fea
 
 def from_file(name: str, kind: str, variables: Variables, options: Options) -> list[Block | Table]:
     """The chosen variables of a file, each with the times and positions stored beside it."""
+    is_undecided = kind == "tiff" and options.n_axes < 3 and options.dims is None
+    if is_undecided and any(map(images.has_layers, variables.values())):
+        warn(
+            f"{name} states a depth for its pages, but they were taken for frames; pass "
+            "dims=('time', 'z', 'y', 'x') if each file is one volume, or dims=('time', 'y', 'x')",
+            about=name,
+        )
     if kind == "tiff" and options.n_axes > 1 and options.variable is None:
         options = replace(options, variable="*")  # pages written one by one are images of their own
         n_films = sum(images.is_film(v) and not v.origin for v in variables.values())
@@ -94,6 +101,14 @@ def _select(name: str, variables: Variables, options: Options) -> list[Block | T
     for key, variable in small.items():
         folders.setdefault(folder(key), {})[key] = variable
     unused = listing(repr(key) for key in arrays if key not in chosen)
+    shape = variables[chosen[0]].shape
+    alike = [key for key in arrays if key not in chosen and variables[key].shape == shape]
+    if alike and options.variable is None:
+        warn(
+            f"{name}: read {chosen[0]!r}, and left out {listing(map(repr, alike))} of the same "
+            f"shape; pass variable={chosen[0]!r} or another to choose",
+            about=name,
+        )
     found = []
     for key in dict.fromkeys(chosen):
         beside = folders.get("", {}) | folders.get(folder(key), {})
