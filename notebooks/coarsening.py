@@ -78,7 +78,7 @@ FORMED = 5  # by this time the clusters have formed
 losses = tracks.events.query("kind in ('collision', 'evaporation') and time > @FORMED")
 first_of_each = losses.groupby(["trajectory", "kind"]).time.min().unstack(fill_value=0)
 example = first_of_each.min(axis=1).idxmax()  # a run with both kinds, and neither early
-losses.query("trajectory == @example").round(2)
+losses.query("trajectory == @example")[["time", "kind", "cluster", "mass"]].round(2)
 
 # %%
 fig, (top, bottom) = plt.subplots(2, 1, figsize=(6.4, 5), sharex=True)

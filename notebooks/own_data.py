@@ -133,12 +133,14 @@ elif found.headline == TOO_SHORT:
     outcome.append("""Record more or longer runs. This is no evidence against metastability: a
         process that is slow enough looks just like this.""")
 elif found.headline == NO_METASTABILITY:
-    outcome.append("""Sets that last less than about three frames, or longer than the recording,
-        would not show.""")
+    outcome.append("The checks below say what kind of switch would have shown.")
 doubts = list(dict.fromkeys(str(doubt.message) for doubt in doubts))
 if doubts:
-    outcome.append("""**The reading of the files needs your attention**; see the end of this
-        page.""")
+    outcome.insert(
+        0,
+        """**The reading of the files needs your attention.** All that follows holds only if they
+        were read rightly; see the warnings at the end of this page.""",
+    )
 book.note(" ".join(" ".join(outcome).split()), title=found.headline)
 if path is not None:
     book.say(f"""
@@ -150,7 +152,11 @@ if path is not None:
         in a fixed **lag time**. A set consists of one or more of these states.
     """)
 saved = own_files.save_results(folder, found, times, names)
-book.record(verdict=found.headline, n_sets=n_sets, conclusion=found.verdict)
+first_file, *others = runs.source.split(", ")
+source = f"{first_file} and {len(others):,} more" if others else first_file
+book.record(
+    verdict=found.headline, n_sets=n_sets, conclusion=found.verdict, source=source
+)
 
 # %%
 if n_sets:
@@ -553,6 +559,25 @@ if n_sets:
 # that found no sets shows them unfolded.
 
 # %%
+across = " and ".join(f"${dim}$" for dim in "yz" if dim in runs.dims)
+averaged = f"Each frame is averaged along {across}." if across else ""
+reading = "" if are_features else "Each vertical line is one frame."
+with book.details("The data over time", folded=n_sets > 0):
+    if runs.ndim > 3:
+        book.figure(
+            own_figures.stills(runs[longest[0]]),
+            f"""The first, middle and last frame of {book.escape(names[longest[0]])}, each on its
+            own colour scale. {"The volume is averaged along $z$." if "z" in runs.dims else ""}""",
+            alt="Three images of the field, at the start, in the middle and at the end.",
+        )
+    book.figure(
+        own_figures.over_time(runs[longest[:2]], [names[row] for row in longest[:2]]),
+        f"""The {"run" if len(longest) == 1 else "two longest runs"} over time. {reading}
+        {averaged} {"" if present[longest[:2]].all() else absent} {thinned}""",
+        alt="The data, with time to the right.",
+    )
+
+# %%
 if are_features:
     scaled = (runs - runs.mean(runs.dims[:2])) / runs.std(runs.dims[:2])
     distance = (scaled**2).mean("feature") ** 0.5
@@ -582,7 +607,7 @@ if are_features:
         )
 else:
     counts = cd.count_clusters(runs[shown])
-    if counts.max() >= 0:
+    if counts.max() > 0:
         with book.details("The clusters of each run", folded=n_sets > 0):
             book.figure(
                 own_figures.cluster_counts(runs, counts, titles),
@@ -608,7 +633,7 @@ if content != "features" and (cd.count_clusters(runs) > 0).any():
 
 # %%
 if tracks is not None:
-    saved += own_files.save_tracks(folder, tracks, names)
+    saved += own_files.save_tracks(folder, tracks, names, own_files.start_times(runs))
     events, rows = tracks.events, longest[:2]
     tally = pd.crosstab(events.kind, events.ambiguous).reindex(
         index=pd.Index(["collision", "evaporation", "split", "birth"], name="event"),
@@ -641,23 +666,6 @@ if tracks is not None:
             """)
 
 # %%
-across = " and ".join(f"${dim}$" for dim in "yz" if dim in runs.dims)
-averaged = f"Each frame is averaged along {across}." if across else ""
-reading = "" if are_features else "Each vertical line is one frame."
-with book.details("The data over time", folded=n_sets > 0):
-    if runs.ndim > 3:
-        book.figure(
-            own_figures.stills(runs[longest[0]]),
-            f"""The first, middle and last frame of {book.escape(names[longest[0]])}, each on its
-            own colour scale. {"The volume is averaged along $z$." if "z" in runs.dims else ""}""",
-            alt="Three images of the field, at the start, in the middle and at the end.",
-        )
-    book.figure(
-        own_figures.over_time(runs[longest[:2]], [names[row] for row in longest[:2]]),
-        f"""The {"run" if len(longest) == 1 else "two longest runs"} over time. {reading}
-        {averaged} {"" if present[longest[:2]].all() else absent} {thinned}""",
-        alt="The data, with time to the right.",
-    )
 if n_sets:
     with book.details("Where to find typical frames in your recording"):
         book.table(
@@ -667,8 +675,8 @@ if n_sets:
                 "time": typical.time.map("{:.8g}".format),
                 "frame": typical.frame,
             },
-            f"""The first of each set is the one pictured at the top of the page. Times, {in_unit},
-            and frames count from 0 at the run's start.""",
+            f"""The first of each set is the one pictured at the top of the page. Times are the
+            recording's own, {in_unit}. Frames count from 0 at the run's start.""",
         )
 
 # %% [markdown]
@@ -686,6 +694,7 @@ questions = {
     "enough data": "Were enough frames and transitions recorded to judge by?",
     "metastability": "Does the system jump between long-lived sets, or only drift or oscillate? "
     "If it jumps, it crosses the border (barrier) less often than it crosses a set (well).",
+    "final state": "Do the runs come back from every state that they enter?",
     "stationarity": "Do all runs behave alike, and the same early as late?",
     "embedding": "Do the coordinates that the model gives to the frames cover all of them?",
     "target": "Is the event that the model is to forecast seen often enough?",
@@ -696,14 +705,16 @@ questions = {
     "baselines": "Does the model forecast unseen data as well as simple rules do?",
 }
 # Where the data are too short, a check that is passed could hardly have been failed.
-passed = "undecided" if found.headline == TOO_SHORT else "passed"
+passed = "Undecided" if found.headline == TOO_SHORT else "Passed"
 lines = [
     f"- *{check.name}.* {questions.get(check.name, '')} "
-    f"**{passed.capitalize() if check.passed else 'FAILED'}**: {check}"
+    f"**{'Noted' if check.is_remark else passed if check.passed else 'FAILED'}**: {check}"
     for check in found.checks
 ]
 n_failed = len(found.summary.failed)
-tally = f"{n_failed} of {len(lines)} failed" if n_failed else f"all {len(lines)} passed"
+tally = (
+    f"{n_failed} of {len(lines)} failed" if n_failed else f"none of {len(lines)} failed"
+)
 with book.details(f"The findings: {tally}", folded=path is not None and not n_failed):
     book.say("\n".join(lines))
     if found.summary.baselines:
@@ -834,6 +845,7 @@ with book.details("How the files were read", folded=not doubts):
             title="Please check",
         )
     book.say("\n".join(f"- {book.escape(line)}" for line in runs.reading.splitlines()))
+own_files.remove_stale(folder, saved, runs)
 book.say(f"Saved with this report: {', '.join(f'`{name}`' for name in saved)}.")
 
 # %% [markdown] tags=["lesson"]

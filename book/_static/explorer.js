@@ -142,6 +142,10 @@ window.explorersReady = (() => {
     const exits = state => (scene.moves[state] ?? []).filter(([other]) => other !== state && centres[other]);
     const peaks = fields.map(field => levels[field.reduce((a, b) => Math.max(a, b))]);
     const unit = scene.unit && ` ${scene.unit}`;
+    const counts = ["frames", "steps"].includes(scene.unit);
+    const lag = counts
+      ? `${number(scene.lag)}${scene.lag === 1 ? unit.slice(0, -1) : unit}`
+      : `a time of ${number(scene.lag)}${unit}`;
     // `pointed` is the row of a profile on the map, which takes the place of the run's frame.
     let run = runs[0], frame = 0, pointed = null, timer = null, onMap, onTime;
 
@@ -303,7 +307,7 @@ window.explorersReady = (() => {
       if (!moves) return "";
       const parts = moves.slice(0, 4).map(([other, chance]) =>
         `${odds(chance)} ${other === state ? "stay" : `go to ${other}`}`);
-      return `From state ${state}, in a time of ${number(scene.lag)}${unit}: ${parts.join(", ")}${moves.length > 4 ? ", …" : "."}`;
+      return `From state ${state}, in ${lag}: ${parts.join(", ")}${moves.length > 4 ? ", …" : "."}`;
     }
 
     function draw() {

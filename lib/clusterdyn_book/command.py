@@ -119,18 +119,21 @@ def _reading(files: list[str], settings: dict[str, str]) -> dict[str, Any]:
     return {"path": files, "length": length, "content": content, "options": options or None}
 
 
-def _read(reading: dict[str, Any]) -> tuple["xr.DataArray", list[str]]:
-    """Read the files and print how; return the runs, and the reader's warnings."""
+def _read(
+    files: list[str], settings: dict[str, str]
+) -> tuple[dict[str, Any], "xr.DataArray", list[str]]:
+    """Read the files and print how. Return the chapter's parameters, the runs, and all warnings."""
     from clusterdyn_book import own_files
 
     try:
         with warnings.catch_warnings(record=True) as caught:
+            reading = _reading(files, settings)
             runs = own_files.read(**reading)
     finally:
         for doubt in caught:
             _show_warning(doubt.message)
     print(runs.attrs["reading"], flush=True)
-    return runs, [str(doubt.message) for doubt in caught]
+    return reading, runs, [str(doubt.message) for doubt in caught]
 
 
 def _show_warning(message: Warning | str, *_: Any, **__: Any) -> None:
@@ -147,7 +150,7 @@ def _spell_out(error: UnicodeError) -> tuple[str, int]:
 
 def _run(options: argparse.Namespace) -> None:
     if options.command == "inspect":
-        _read(_reading(*_files_and_settings(options.words)))
+        _read(*_files_and_settings(options.words))
         return
     _require_book_extra(options.command)
     from clusterdyn.runtime.checks import local_path
@@ -162,9 +165,9 @@ def _run(options: argparse.Namespace) -> None:
         return
     files, given = _files_and_settings(options.words)
     chosen = {name: given.pop(name) for name in rerun.REPORT_CHOICES if name in given}
-    reading = _reading(files, given)
+    reading, runs, doubts = _read(files, given)
     with tempfile.TemporaryDirectory() as scratch:
-        environment = handover.leave(Path(scratch), *_read(reading))
+        environment = handover.leave(Path(scratch), runs, doubts)
         values = {**chosen, **reading}
         page = rerun.write_page("own_data", values, out or Path("report"), "report", environment)
     print(f"Wrote {page}")

@@ -16,8 +16,9 @@ _VARIABLE = "CLUSTERDYN_HANDOVER"
 def leave(folder: Path, runs: xr.DataArray, doubts: Sequence[str]) -> dict[str, str]:
     """Save the runs and the reader's warnings; return the environment that leads to them."""
     np.save(folder / "values.npy", runs.values)
-    coords = {str(dim): runs[dim].values.tolist() for dim in runs.dims}
-    labels = {"name": runs.name, "coords": coords, "attrs": runs.attrs, "doubts": list(doubts)}
+    coords = {name: (coord.dims, coord.values.tolist()) for name, coord in runs.coords.items()}
+    labels = {"name": runs.name, "dims": runs.dims, "coords": coords, "attrs": runs.attrs}
+    labels["doubts"] = list(doubts)
     (folder / "labels.json").write_text(json.dumps(labels), encoding="utf-8")
     return {_VARIABLE: str(folder)}
 
@@ -29,5 +30,6 @@ def take() -> xr.DataArray | None:
     labels = json.loads(Path(folder, "labels.json").read_text(encoding="utf-8"))
     for doubt in labels["doubts"]:
         warn(doubt)
-    values, coords = np.load(Path(folder, "values.npy")), labels["coords"]
-    return xr.DataArray(values, coords, list(coords), labels["name"], labels["attrs"])
+    values = np.load(Path(folder, "values.npy"))
+    coords = {name: tuple(coord) for name, coord in labels["coords"].items()}
+    return xr.DataArray(values, coords, labels["dims"], labels["name"], labels["attrs"])

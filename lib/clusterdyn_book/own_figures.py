@@ -41,6 +41,15 @@ def short_names(names: Sequence[str]) -> list[str]:
     return ["".join(parts[start : len(parts) - end]).strip() or "…" for parts in words]
 
 
+def labels(names: Sequence[str], most: int) -> list[str]:
+    """At most about so many characters of each name, so that different ones stay different."""
+    names = short_names(names) if max(map(len, names), default=0) > most else names
+    ends = [plain(name, most) for name in names]
+    starts = [plain(name if len(name) <= most else f"{name[:most]}…", most + 1) for name in names]
+    numbered = [f"{k}: {plain(name, most - 3)}" for k, name in enumerate(names, 1)]
+    return next((some for some in (ends, starts) if len(set(some)) == len(set(names))), numbered)
+
+
 def _n_shared(words: list[list[str]]) -> int:
     """How many of their first words all the lists share."""
     return len(list(takewhile(lambda nth: len(set(nth)) == 1, zip(*words, strict=False))))
@@ -145,25 +154,26 @@ def over_time(runs: xr.DataArray, names: Sequence[str]) -> Figure:
         fig, axes = plt.subplots(
             n_rows, len(runs), figsize=(6.6, 0.9 + n_rows), sharex=True, sharey="row", squeeze=False
         )
+        features = labels(runs.feature.values[:n_rows].tolist(), 14)
         for (feature, row), ax in np.ndenumerate(axes):
             ax.plot(thinned.time, thinned[row, :, feature], color=style.BLUE, linewidth=0.4)
-            ax.set(xlabel=time_label(runs), ylabel=plain(runs.feature.values[feature], 14))
-            ax.set_title("" if feature else plain(names[row]), fontsize="medium")
+            ax.set(xlabel=time_label(runs), ylabel=features[feature])
+            ax.set_title("" if feature else labels(names, 30)[row], fontsize="medium")
             ax.label_outer()
         return fig
     fig, axes = plt.subplots(len(runs), figsize=(6.4, 0.6 + 2 * len(runs)), squeeze=False)
-    for ax, run, name in zip(axes[:, 0], thinned, names, strict=True):
+    for ax, run, name in zip(axes[:, 0], thinned, labels(names, 60), strict=True):
         plots.plot_space_time(run, smoothing=blur(runs), ax=ax)
-        ax.set(xlabel=time_label(runs), ylabel=position_label(runs), title=plain(name, 60))
+        ax.set(xlabel=time_label(runs), ylabel=position_label(runs), title=name)
     return fig
 
 
 def tracks_over_time(tracks: Tracks, runs: xr.DataArray, names: Sequence[str]) -> Figure:
     """The clusters' tracks and events, over the start of each run."""
     fig, axes = plt.subplots(len(runs), figsize=(6.4, 0.9 + 2.1 * len(runs)), squeeze=False)
-    for ax, run, name in zip(axes[:, 0], runs[:, :MOST_TRACKED], names, strict=True):
+    for ax, run, name in zip(axes[:, 0], runs[:, :MOST_TRACKED], labels(names, 60), strict=True):
         plots.plot_tracks(tracks, run, legend=False, smoothing=blur(runs), ax=ax)
-        ax.set(xlabel=time_label(runs), ylabel=position_label(runs), title=plain(name, 60))
+        ax.set(xlabel=time_label(runs), ylabel=position_label(runs), title=name)
     return fig
 
 
@@ -185,15 +195,15 @@ def clouds(runs: xr.DataArray, names: Sequence[str]) -> Figure:
     fig, axes = plt.subplots(
         n_rows, n_columns, figsize=size, sharex=True, sharey=True, squeeze=False
     )
-    labels = [*map(plain, runs.feature.values[:2]), "density"]
-    for ax, run, name in zip(axes.flat, runs.values, names, strict=False):
+    titles = [*labels(runs.feature.values[:2].tolist(), 30), "density"]
+    for ax, run, name in zip(axes.flat, runs.values, labels(names, _SHORT), strict=False):
         run = run[~np.isnan(run[:, 0])]
         if run.shape[1] > 1:
             ax.plot(*run[:: len(run) // _MOST_DOTS + 1, :2].T, ".", ms=1.5, alpha=0.5)
         else:
             ax.hist(run[:, 0], 40, density=len(run) > 0)
-        ax.set(xlabel=labels[0], ylabel=labels[1])
-        ax.set_title(plain(name, _SHORT), fontsize="small")
+        ax.set(xlabel=titles[0], ylabel=titles[1])
+        ax.set_title(name, fontsize="small")
         ax.label_outer()
     for ax in axes.flat[len(runs) :]:
         ax.set_axis_off()
@@ -241,7 +251,7 @@ def _rows(
     shown = values[:, :: stride(runs)]
     limits = Normalize(least - 0.5, most + 0.5)
     image = ax.imshow(shown, colours, limits, aspect="auto", interpolation="nearest", extent=extent)
-    ax.set_yticks(range(len(values)), [plain(name, 24) for name in names], fontsize="small")
+    ax.set_yticks(range(len(values)), labels(names, 24), fontsize="small")
     ax.set_xlabel(time_label(runs))
     ax.grid(False)
     return image

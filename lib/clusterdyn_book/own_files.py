@@ -34,6 +34,11 @@ _EXAMPLE_FRAMES = (1000, 800, 700, 500)
 _LISTS = ("axis", "columns", "dims", "position", "variable")
 _NUMBERS = ("interval", "centre", "missing")
 _SAVED_COORDINATES = 6
+_MODEL = "own_data_model.npz"
+_TABLES = (
+    *("checks", "choices", "transitions", "trajectories", "frames", "representatives"),
+    *("timescales", "shapes", "tracks", "events"),
+)
 
 
 def reader_options(name: str, value: Any) -> dict[str, Any]:
@@ -186,7 +191,7 @@ def save_results(
     tables = {"checks": pd.DataFrame(rows, columns=["check", "passed", "finding"])}
     saved = []
     if (reduced := found.reduced) is not None:
-        saved.append("own_data_model.npz")
+        saved.append(_MODEL)
         reduced.save(folder / saved[0])
         embedding, states = reduced.embedding, reduced.model.states
         tables["choices"] = pd.DataFrame([choices(reduced)])
@@ -194,7 +199,8 @@ def save_results(
         tables["transitions"] = matrix.reset_index(names="from state")
         present = embedding.present
         trajectory, frame = np.nonzero(present)
-        frames = {"trajectory": trajectory, "time": embedding.times[frame]}
+        start = 0 if found.starts is None else found.starts[trajectory]
+        frames = {"trajectory": trajectory, "time": start + embedding.times[frame]}
         frames["state"] = reduced.labels[present]
         if found.metastable is not None:
             frames["set"] = set_of_frames(reduced, found.metastable.sets)[present]
@@ -217,13 +223,28 @@ def save_results(
     return saved + [write_table(folder, name, table) for name, table in tables.items()]
 
 
-def save_tracks(folder: Path, tracks: cd.Tracks, names: Sequence[str]) -> list[str]:
+def save_tracks(
+    folder: Path, tracks: cd.Tracks, names: Sequence[str], starts: NDArray[np.float64]
+) -> list[str]:
     """Write the clusters' tracks and events, with each run's name; return the files' names."""
-    tables = {"tracks": tracks.table, "events": tracks.events}
-    return [
-        write_table(folder, name, table.assign(name=np.array(names)[table.trajectory]))
-        for name, table in tables.items()
-    ]
+    saved = []
+    for title, table in ("tracks", tracks.table), ("events", tracks.events):
+        time, name = table.time + starts[table.trajectory], np.array(names)[table.trajectory]
+        saved.append(write_table(folder, title, table.assign(time=time, name=name)))
+    return saved
+
+
+def start_times(runs: xr.DataArray) -> NDArray[np.float64]:
+    """The recording's own time of each run's first frame."""
+    return runs.start_time.values if "start_time" in runs.coords else np.zeros(len(runs))
+
+
+def remove_stale(folder: Path, saved: Sequence[str], runs: xr.DataArray) -> None:
+    """Delete what an earlier report wrote there and this one has not, unless this one read it."""
+    ours = {_MODEL, *(f"own_data_{name}.csv" for name in _TABLES)}
+    for name in ours - {*saved, *runs.source.split(", ")}:
+        if (folder / name).is_file():
+            (folder / name).unlink()
 
 
 def write_table(folder: Path, name: str, table: pd.DataFrame) -> str:

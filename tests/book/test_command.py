@@ -15,7 +15,7 @@ from bs4 import BeautifulSoup
 
 import clusterdyn as cd
 from clusterdyn.runtime import messages
-from clusterdyn_book import command, execute, handover, own_files
+from clusterdyn_book import command, execute, handover, own_figures, own_files
 from clusterdyn_book.build import rerun
 from clusterdyn_book.command import main
 
@@ -126,7 +126,7 @@ def test_a_report_on_features_shows_that_runs_differ_and_what_needs_attention(ca
     for name, share in zip(NAMES, (0.1, 0.8), strict=True):
         chain = cd.MarkovModel(0.9 * np.eye(2) + 0.1 * np.array([1 - share, share]))
         order = rng.normal(chain.simulate(2999, 0), 0.1)
-        table = pd.DataFrame({"t": range(3000), "<b>$order": order, "other": rng.random(3000)})
+        table = pd.DataFrame({"t": range(100, 3100), "<b>$order": order, "other": rng.random(3000)})
         table.drop(index=7).to_csv(name, index=False)
     main(["report", *NAMES, "--content", "features", "--max-states", "6"])
     page = BeautifulSoup(Path("report/report.html").read_text(encoding="utf-8"), "html.parser")
@@ -151,6 +151,28 @@ def test_a_report_follows_many_small_clusters_even_without_a_model():
     assert pd.read_csv("report/own_data_tracks.csv").groupby("time").size().tolist() == [24] * 12
     assert pd.read_csv("report/own_data_events.csv").empty
     assert "The number of clusters over time" in text
+
+
+def test_a_second_report_has_its_own_title_warnings_and_files():
+    Path("report").mkdir()
+    earlier = ["own_data_model.npz", "own_data_timescales.csv", "own_data_mine.csv", "notes.txt"]
+    for name in earlier:
+        Path("report", name).write_text("earlier")
+    np.save("flat&.npy", np.random.default_rng(0).poisson(500, (12, 32)))
+    main(["report", "flat&.npy", "--length", "1"])
+    assert [Path("report", name).exists() for name in earlier] == [False, False, True, True]
+    page = BeautifulSoup(Path("report/report.html").read_text("utf-8"), "html.parser")
+    assert page.title.string == page.h1.string == "Report on flat&.npy"
+    assert "needs your attention" in page.select(".admonition")[0].get_text()
+    assert "are taken for profiles" in page.get_text()
+    assert "The number of clusters" not in page.get_text()
+
+
+@pytest.mark.parametrize("form", ["{}" + "a" * 40, "a" * 40 + "{}", "{0}" + "a" * 40 + "{0}{1}"])
+def test_long_names_stay_apart(form):
+    names = [form.format(a, b) + "b" * 20 * k for k, (a, b) in enumerate(["xp", "xq", "yp"])]
+    found = own_figures.labels(names, 14)
+    assert (len(set(found)), max(map(len, found)) <= 15) == (3, True)
 
 
 def test_a_report_is_for_the_owner_of_the_data(capsys):

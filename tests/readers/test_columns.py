@@ -193,7 +193,7 @@ def test_lammps_chunks(write, raw, density):
     assert (result.length, result.interval, result.time_unit) == (4, 100, "steps")
     assert content_of(path) == "profiles"
     again = [0, 1, 2, 2, *range(3, 10)]
-    with pytest.warns(ClusterdynWarning, match="8 of 88 rows.*restart"):
+    with pytest.warns(ClusterdynWarning, match="1 of 11 frames.*restart"):
         assert_allclose(read_profiles(write(chunks(raw[again], again))), [density])
     path = write(chunks(raw, range(10), "Coord1 Ncount c_rho"))
     with pytest.raises(ValueError, match=r"'Ncount', 'c_rho'.*columns="):

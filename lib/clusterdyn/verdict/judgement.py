@@ -41,12 +41,18 @@ class Check:
         return cls(name, passed, f"{gist}; {detail}" if detail else gist, advice, gist)
 
     @property
+    def is_remark(self) -> bool:
+        """Whether it found something worth knowing that does the model no harm, such as a trend."""
+        return self.passed and self.name == "stationarity"
+
+    @property
     def line(self) -> str:
         """For a printout.
 
         :meta private:
         """
-        return f"[{'ok' if self.passed else 'FAILED'}] {self.name}: {self}"
+        mark = "note" if self.is_remark else "ok" if self.passed else "FAILED"
+        return f"[{mark}] {self.name}: {self}"
 
     def __str__(self) -> str:
         return f"{self.finding}." if self.passed else f"{self.finding}. Try: {self.advice}."

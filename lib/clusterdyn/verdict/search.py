@@ -233,7 +233,9 @@ class _ViewSearch:
     def _abruptness(self, slow: Floats, sides: Sides) -> float:
         coordinates: NDArray[np.floating] = slow
         if not self.view.is_linear:  # enough such coordinates can bend any trend into a step
-            coordinates = _least_bent(self.first_view, self.recording, is_shape=self.view.name == "shape")
+            coordinates = _least_bent(
+                self.first_view, self.recording, is_shape=self.view.name == "shape"
+            )
         return one_way.abruptness(coordinates, one_way.beyond(sides.side), self.settings)
 
     def _sharpened(self, sides: Sides, white: Floats, degree: int) -> Sides:

@@ -94,7 +94,8 @@ def as_text(summary: Summary, outcome: str, sets: Rows = ()) -> str:
 
 
 def as_markdown(summary: Summary, outcome: str, sets: Rows = ()) -> str:
-    checks = [f"- {'✓' if c.passed else '**✗**'} *{c.name}*: {c}" for c in summary.checks]
+    marks = ["note:" if c.is_remark else "✓" if c.passed else "**✗**" for c in summary.checks]
+    checks = [f"- {mark} *{c.name}*: {c}" for mark, c in zip(marks, summary.checks, strict=True)]
     blocks = [
         f"**{outcome}**",
         _markdown_table(_model_beside_measured(summary.estimates)),

@@ -107,8 +107,11 @@ def write_page(
         sys.stderr.writelines(o.text for o in cell.get("outputs", []) if o.get("name") == "stderr")
         if is_report and cell.cell_type == "code":
             cell.metadata["tags"] = [*tags(cell), "remove-input"]
+    title = None
     if is_report:
-        print(json.loads(next(find_hints(notebook, "record")))["conclusion"])
+        recorded = json.loads(next(find_hints(notebook, "record")))
+        title = f"Report on {recorded['source']}"
+        print(recorded["conclusion"])
     elif reason := stop_reason(notebook):
         print(f"The chapter ended early: {unescape(reason)}")
 
@@ -116,6 +119,6 @@ def write_page(
     with tempfile.TemporaryDirectory() as scratch, progress_bar("rendering", 1) as bar:
         pages = [page, contents.BIBLIOGRAPHY]
         html = render(pages, {page: notebook}, Path(scratch))
-        result.write_text(single_file(html, page, is_report), encoding="utf-8")
+        result.write_text(single_file(html, page, title), encoding="utf-8")
         bar.update()
     return result

@@ -19,6 +19,11 @@ _TEMPLATE = """<!DOCTYPE html>
 <body class="mathjax_ignore">
 {body}
 <script>{explorer}</script>
+<script>
+addEventListener("beforeprint", () => {{
+  for (const fold of document.querySelectorAll("details.folded")) fold.open = true;
+}});
+</script>
 <script>window.MathJax = {{options: {{processHtmlClass: "math", enableMenu: false}}}};</script>
 <script>{mathjax}</script>
 </body>
@@ -26,11 +31,11 @@ _TEMPLATE = """<!DOCTYPE html>
 """
 
 
-def single_file(site: Path, page: str, is_report: bool = False) -> str:
+def single_file(site: Path, page: str, report_title: str | None = None) -> str:
     """The page's text, images, styles, references and scripts, as one HTML document."""
     article = _article(site, page)
-    if is_report:
-        article.select("h1")[0].string = "Report on metastable sets"
+    if report_title:
+        article.select("h1")[0].string = report_title
         for note in article.select(".profile-note"):
             note.decompose()
     if article.select('a[href*="bibliography.html#"]'):
