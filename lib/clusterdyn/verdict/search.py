@@ -82,6 +82,11 @@ def _search_views(
     """
     masses = [find_drift("mass", v.observables(), settings) for v in views if v.name == "mass"]
     searches = [_ViewSearch(v, views[0], recording, 2 * len(views), rng, settings) for v in views]
+    if views[0].is_linear and any(
+        p.crossings and p.crossings.count >= settings.min_crossings for p in passages
+    ):
+        # The data follow a trend or a schedule, which diffusion coordinates can bend into steps.
+        searches = [search for search in searches if search.view.is_linear]
     failures: list[Dynamics] = []
 
     def with_earlier_drifts(found: Outcome, view: View) -> Outcome:

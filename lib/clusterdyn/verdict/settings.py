@@ -44,8 +44,8 @@ class VerdictSettings:
         little over 1, and enough data would prove that.
     min_flux_ratio_nonlinear : float
         The same for diffusion coordinates. They can fold back, which doubles the flux.
-    steps_per_correlation_time, min_steps : int
-        Frames are averaged into steps, so many to a correlation time and at least so many to a run.
+    steps_per_correlation_time : int
+        Frames are averaged into steps, so many to a correlation time.
     smoothing_widths : tuple of int
         Of the moving averages that are tried against noise, in steps.
     median_width, median_noise_share : int, float
@@ -75,10 +75,8 @@ class VerdictSettings:
         The same for the waits before a one-way passage, which is 1 for a constant rate.
     min_abruptness : float
         How many times faster the data move into a target than just before. A trend gives 1.
-    abruptness_spans : tuple of float
-        Over which that is measured, on either side of the arrival, as shares of the median wait.
-    min_frames_to_divide : int
-        The size from which a set is searched for further barriers.
+    abruptness_span : float
+        Over which that is measured, on either side of the arrival, as a share of the median wait.
 
     trend_degree : int
         Of the polynomial in time that stands for a run's trend.
@@ -159,8 +157,7 @@ class VerdictSettings:
     min_flux_ratio: float = 1.4
     min_flux_ratio_nonlinear: float = 2.2
     steps_per_correlation_time: int = 20
-    min_steps: int = 16
-    smoothing_widths: tuple[int, ...] = (1, 3, 6, 10)
+    smoothing_widths: tuple[int, ...] = (1, 3, 6)
     median_width: int = 5
     median_noise_share: float = 0.4
     max_blur: float = 0.2
@@ -178,8 +175,7 @@ class VerdictSettings:
     min_round_trip_variation: float = 0.35
     min_wait_variation: float = 0.2
     min_abruptness: float = 2.0
-    abruptness_spans: tuple[float, ...] = (0.25, 0.125)
-    min_frames_to_divide: int = 200
+    abruptness_span: float = 0.25
 
     # Trends, and runs that differ
     trend_degree: int = 2
@@ -242,7 +238,7 @@ class VerdictSettings:
 
 _BY_AXES = "max_wavenumbers", "screened_frames"
 _SHARES = (
-    *("false_alarm_rate", "max_return_share", "abruptness_spans", "drift_p_value"),
+    *("false_alarm_rate", "max_return_share", "abruptness_span", "drift_p_value"),
     *("min_drift_share", "dominant_drift_share", "min_hidden_share", "min_jump_share"),
     *("min_agreement", "max_far_share", "core_membership", "median_noise_share"),
 )

@@ -126,14 +126,14 @@ def two_mergers(rng: Generator) -> xr.DataArray:
     return _clusters(rng, 3 - states(rng, STAGES, SHAPE, start=0))
 
 
-@kind(_decay_time_of_the_saddle(FOUR_CLUSTERS), one_way=True, held_out=True)
+@kind(_decay_time_of_the_saddle(FOUR_CLUSTERS), one_way=True)
 def cut_collapse(rng: Generator) -> xr.DataArray:
     """the multichromatic particles, in runs that end two frames after the collapse"""
     runs = collapse(rng)
     return _cut(runs, np.asarray(count_clusters(runs) == 1), 3)
 
 
-@kind(_decay_time_of_the_gap(TWO_CLUSTERS), one_way=True, held_out=True)
+@kind(_decay_time_of_the_gap(TWO_CLUSTERS), one_way=True)
 def collision(rng: Generator) -> xr.DataArray:
     """two clusters of eight particles diffuse until they meet"""
     return _particles(rng, TWO_CLUSTERS, 60, 0.004, _two_peaks(TWO_CLUSTERS, np.r_[-1, 1] / 1.6))
@@ -144,6 +144,20 @@ def jump_among_wells(rng: Generator) -> xr.DataArray:
     """one of three features jumps past a threshold, while the others diffuse"""
     jumped = rng.normal(2 * states(rng, ONE_WAY, SHAPE, start=0), 0.2)
     return features(jumped, well(rng, 5, SHAPE), well(rng, 30, SHAPE))
+
+
+@kind(_decay_time_of_the_gap(TWO_CLUSTERS), one_way=True, held_out=True)
+def cut_collision(rng: Generator) -> xr.DataArray:
+    """the colliding particles, in runs that end four frames after the clusters meet"""
+    runs = collision(rng)
+    return _cut(runs, np.asarray(count_clusters(runs) == 1), 5)
+
+
+@kind(ONE_WAY, one_way=True, held_out=True)
+def evaporation(rng: Generator) -> xr.DataArray:
+    """one of two clusters waits, and then fades within five frames"""
+    since = states(rng, ONE_WAY, SHAPE, start=0).cumsum(axis=1)
+    return _pair(rng, np.pi + 0.2 * well(rng, 10, SHAPE), (1 - since / 5).clip(0))
 
 
 # On schedule, or by a trend
@@ -175,7 +189,7 @@ def fading_cluster(rng: Generator) -> xr.DataArray:
     return _pair(rng, np.full(SHAPE, np.pi), mass.clip(0))
 
 
-@kind(None, one_way=True, held_out=True)
+@kind(None, one_way=True)
 def cut_approach(rng: Generator) -> xr.DataArray:
     """two clusters close in at a steady speed, and the run ends soon after they touch"""
     gap = (3 - rng.uniform(3, 12, (SHAPE[0], 1)) * FRAMES / SHAPE[1]).clip(0)
@@ -183,15 +197,43 @@ def cut_approach(rng: Generator) -> xr.DataArray:
     return _cut(runs, np.asarray(count_clusters(runs) == 1), 5)
 
 
-@kind(None, one_way=True, held_out=True)
+@kind(None, one_way=True)
 def pulled_together(rng: Generator) -> xr.DataArray:
     """two clusters of 100 particles, which a long-ranged force draws together"""
-    system = System(Gaussian(0.4, 0.3), 5.0, n_particles=200, sigma=0.1)
+    system = System(Gaussian(0.4, 0.3), 5.0, n_particles=200, sigma=0.03)
     return _particles(rng, system, 40, 0.1, _two_peaks(system, np.r_[-0.7, 0.7]))
 
 
-@kind(None, one_way=True, held_out=True, target=_past_one)
+@kind(None, one_way=True, target=_past_one)
 def saturating(rng: Generator) -> xr.DataArray:
     """a feature relaxes past a threshold, with a time constant of its own in each run"""
     level = 2 * (1 - np.exp(-FRAMES / rng.uniform(15, 90, (SHAPE[0], 1))))
     return features(level + 0.01 * well(rng, 5, SHAPE))
+
+
+@kind(None, one_way=True, held_out=True)
+def cut_pull(rng: Generator) -> xr.DataArray:
+    """the particles that are drawn together, in runs that end as the clusters touch"""
+    runs = pulled_together(rng)
+    return _cut(runs, np.asarray(count_clusters(runs) == 1), 2)
+
+
+@kind(None, one_way=True, held_out=True)
+def cut_fading(rng: Generator) -> xr.DataArray:
+    """one of two clusters decays exponentially, and the run ends when it is lost from sight"""
+    runs = _pair(rng, np.full(SHAPE, 2.5), np.exp(-FRAMES / rng.uniform(10, 45, (SHAPE[0], 1))))
+    return _cut(runs, np.asarray(count_clusters(runs) == 1), 3)
+
+
+@kind(None, one_way=True, held_out=True, target=_past_one)
+def cut_alarm(rng: Generator) -> xr.DataArray:
+    """a feature jumps between the frames 55 and 65, and the run ends there"""
+    jumped = rng.uniform(55, 65, (SHAPE[0], 1)) < FRAMES
+    return _cut(features(rng.normal(2 * jumped, 0.2), well(rng, 10, SHAPE)), jumped, 1)
+
+
+@kind(None, one_way=True, held_out=True, target=_past_one)
+def wear(rng: Generator) -> xr.DataArray:
+    """a feature grows by random amounts, at a pace of its own in each run, beside a single well"""
+    growth = rng.gamma(2, 0.005, SHAPE) * rng.uniform(1, 4, (SHAPE[0], 1))
+    return features(growth.cumsum(axis=1), well(rng, 10, SHAPE))

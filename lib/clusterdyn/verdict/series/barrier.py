@@ -208,8 +208,7 @@ def _attempts(
     # Runs that differ lengthen the correlation time, and steps that long would hide their jumps.
     within = correlation_time(series - run_trends(series[..., None], 0)[..., 0])
     shortest = min(time, 2 * within) if within >= settings.min_relaxation_time else time
-    size = round(shortest / settings.steps_per_correlation_time)
-    size = max(min(size, longest // settings.min_steps), 1)
+    size = max(round(shortest / settings.steps_per_correlation_time), 1)
     steps = standardised(_block_means(series, size))
     ratio, blur = settings.min_flux_ratio_nonlinear, 0.0
     if is_linear:  # noise would turn the plateaus of a bent coordinate into wells

@@ -18,28 +18,30 @@ def abruptness(
 ) -> float:
     """How many times further ``values`` (trajectory, time, k) move at an arrival than just before.
 
-    A steady trend that crosses a threshold gives 1. A movement within its sampling noise gives 0.
-    It is NaN if too few runs have frames on both sides of their arrival.
+    Only the motion towards the arrival counts. A steady trend that crosses a threshold gives 1, and
+    a movement within its sampling noise 0. It is NaN if too few runs have the frames that it needs.
     """
-    arrivals = inside.argmax(axis=1)
-    waited, found = np.flatnonzero(arrivals > 0), []
+    arrivals, reached = inside.argmax(axis=1), np.logical_or.accumulate(inside, axis=1)
+    if not len(waited := np.flatnonzero(arrivals > 0)):
+        return np.nan
+    present = ~np.isnan(values[..., 0])
     # Runs may be cut soon after they arrive, and the span then ends where most of them do.
-    remaining = (~np.isnan(values[..., 0]) & np.logical_or.accumulate(inside, axis=1)).sum(axis=1)
-    room = int(np.median(remaining[waited])) if len(waited) else 0
-    for share in settings.abruptness_spans if len(waited) else ():
-        span = max(int(share * np.median(arrivals[waited])), 1)
-        width, last = 2 * span - 1, min(span, room) - 1
-        frames = arrivals[waited, None] + [last - 2 * width, last - width, last]
-        fits = (frames[:, 0] >= 0) & (frames[:, 2] < inside.shape[1])
-        moves = np.diff(values[waited[fits, None], frames[fits]].astype(float), axis=1)
-        if len(moves := moves[~np.isnan(moves).any(axis=(1, 2))]) > 1:
-            before, across = moves.mean(axis=0)
-            # Two standard errors, and more among many coordinates, tell a movement from noise.
-            noise = moves[:, 1].var(axis=0, ddof=1) / len(moves)
-            across *= across**2 > 4 * (1 + np.log(len(across))) * noise
-            jump = across @ across
-            found.append(jump / max(before @ across, 1e-6 * jump, 1e-300))
-    return float(max(found)) if found else np.nan
+    room = int(np.median((present & reached).sum(axis=1)[waited]))
+    span = max(int(settings.abruptness_span * np.median(arrivals[waited])), 1)
+    width, last = 2 * span - 1, min(span, room) - 1
+    frames = arrivals[waited, None] + [last - 2 * width, last - width, last]
+    fits = (frames[:, 0] >= 0) & (frames[:, 2] < inside.shape[1])
+    points = values[waited[fits, None], frames[fits]].astype(float)
+    points = points[~np.isnan(points).any(axis=(1, 2))]
+    if len(points) < 2:
+        return np.nan
+    before, across = np.diff(points, axis=1).swapaxes(0, 1)
+    # Two standard errors, and more among many coordinates, tell a movement from noise.
+    noise = across.var(axis=0, ddof=1) / len(across)
+    moves = across.mean(axis=0) ** 2 > 4 * (1 + np.log(len(noise))) * noise
+    towards = moves * (points[:, -1].mean(axis=0) - values[present & ~reached].mean(axis=0))
+    jump, approach = across.mean(axis=0) @ towards, before.mean(axis=0) @ towards
+    return float(jump / max(approach, 1e-6 * jump)) if jump > 0 else 0.0
 
 
 def beyond(side: NDArray[np.int8]) -> NDArray[np.bool_]:

@@ -34,7 +34,7 @@ def subdivided(
         current = waiting.pop(0)
         # Frames next to a crossing may lie on the other side, and would pass for a set.
         core = minimum_filter1d(labels == current, 2 * first.barrier.resolution + 1, mode="nearest")
-        if core.sum() < settings.min_frames_to_divide:
+        if core.sum() < settings.min_frames:
             continue
         inner = whitened(np.where(core[..., None], white, np.nan), settings)
         found = find_barrier(slow_coordinates(inner, settings))
