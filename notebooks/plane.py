@@ -527,7 +527,7 @@ if T1.low <= equal and T1.high >= unequal:
     agreement = "Its 95% interval overlaps the range between these two."
 book.say(f"""
     With nothing fitted, two equal clusters give the decay time {book.number(equal, 2)}, and a pair
-    with the shares 1/4 and 3/4 gives {book.number(unequal, 2)}. The model's $T_1$ is {T1}.
+    with the shares 1/4 and 3/4 gives {book.number(unequal, 2)}. The measured $T_1$ is {T1}.
     {agreement} The runs hold pairs of many shares, so $T_1$ is an average over them. By
     {{eq}}`plane-diffusion`, the most even pairs diffuse most slowly and tend to be the last to go.
 """)

@@ -143,7 +143,8 @@ book.say("""
 """)
 for example in examples:
     paper, chosen = models[example].values()
-    slowest, tail = analyses[example].relaxation_time, tails[example]
+    slowest = analyses[example].summary.estimates["slowest relaxation time T₁"]
+    tail = tails[example]
     overlap = slowest.low <= tail.high and tail.low <= slowest.high
     book.say(f"""
         **{example.title.capitalize()}.** The held-out curve decays with the time {tail}. The

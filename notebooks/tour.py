@@ -197,7 +197,7 @@ book.say(f"""
     it falls roughly exponentially. The model of `cd.analyse`, with
     {len(found.reduced.model.states)} states, misses it by at most {ours:.2f}, and the paper's ten
     states by {papers:.2f}. The ten states give $T_1 = {model.timescales(1)[0]:.1f}$, against
-    {found.relaxation_time.estimate:.1f} in the table above.
+    {found.reduced.model.timescales(1)[0]:.1f} for the model in the table above.
 """)
 if papers > 1.5 * ours:
     book.say("""

@@ -12,7 +12,7 @@
 # **`cd.analyse` calls a recording metastable, or not. How often is that true, and how often does
 # its interval hold the true relaxation time?**
 #
-# It is right most of the time, and the first table says how often. A verdict is a statistical test,
+# It is right most of the time, and the first tables say how often. A verdict is a statistical test,
 # and a test is known by its error rates. We measure them on processes that we have built, so that
 # we know the right answer. Then we go through the checks behind the verdict, each with its formula.
 # How the model itself is chosen is the subject of
@@ -32,7 +32,6 @@ from scipy.stats import binomtest
 import clusterdyn as cd
 import clusterdyn_book as book
 from clusterdyn.plots import style
-from clusterdyn.validation import criteria
 from clusterdyn.verdict.known_answers import KINDS
 
 sizes = book.begin(n_seeds=book.optional(book.integer(1)))
@@ -48,32 +47,46 @@ n_seeds = n_seeds or sizes.verdict_seeds
 # positive, reports sets that are not. A third rate is the **{term}`coverage`**: how often the 95%
 # interval holds the truth.
 #
-# `clusterdyn.verdict.known_answers` holds kinds of process on both sides. Those with sets hide a Markov
-# chain, whose slowest **{term}`relaxation time`** $T_1$ we know exactly. Most recordings are four
-# runs of 1,000 frames with $T_1 = 24.5$, and so hold some 80 jumps. We shaped the method on some of
-# the kinds, which could flatter it there. The others are *held out*: nothing was tuned on them.
-# (The two groups also differ in difficulty, as a kind that failed was then used to improve the
-# method.) All recordings here have seeds that played no part in that work.
+# `KINDS` holds kinds of process on both sides. Those with sets have a slowest **{term}`relaxation
+# time`** $T_1$ that we know, from a hidden Markov chain or from theory. There are two families.
 #
-# To save time we cap the Markov model at six states. That does not affect the search for sets,
-# which comes before any model.
+# - In the first, the sets are found by a search. Most of these recordings are four runs of 1,000
+#   frames that **switch** to and fro with $T_1 = 24.5$, and so hold some 80 jumps.
+# - In the second, 40 or 60 runs each make a **one-way passage** to a single cluster or into a
+#   {term}`target`, as in the paper. Some are particle systems, and some are cut at their arrival.
+#   Those without sets arrive too, but on schedule or by a steady trend.
 #
-# The loop draws each recording, analyses it, and notes whether it was called metastable and how
-# good its $T_1$ is.
+# We shaped the method on some of the kinds, which could flatter it there. The others are *held
+# out*: they served only to check that a change did no harm. (The two groups also differ in
+# difficulty, as a kind that failed was then used to improve the method.) All recordings here have
+# seeds that played no part in that work.
+#
+# To save time we cap the Markov model at six states, and take 20 resamples. That affects only
+# whether the model holds, since the search for sets comes before any model.
+#
+# The loop draws each recording, analyses it, and notes the verdict and how good its $T_1$ is.
 
 # %%
 kinds = list(KINDS.values())[:: sizes.verdict_stride]
 rows = []
 for kind in kinds:
     for k in range(n_seeds):
-        found = cd.analyse(kind.draw(seed + k), max_states=6, n_resamples=20)
+        runs, target = kind.draw(seed + k), kind.target or "auto"
+        found = cd.analyse(runs, target=target, max_states=6, n_resamples=20)
         truth, time = kind.relaxation_time, found.relaxation_time
-        row = {"kind": kind.name, "held out": kind.held_out, "has sets": bool(truth)}
-        row["called"] = found.headline.startswith("Metastable")
-        row["covered"] = row["error"] = np.nan
+        row = {"kind": kind.name, "held out": kind.held_out, "one way": kind.one_way}
+        row |= {
+            "has sets": bool(truth),
+            "called": found.headline.startswith("Metastable"),
+        }
+        row |= dict.fromkeys(["covered", "error", "holds", "model close"], np.nan)
         if truth and row["called"]:
             row["covered"] = time.low <= truth <= time.high
             row["error"] = abs(time.estimate / truth - 1)
+            row["holds"] = found.headline.endswith("holds")
+            row["model close"] = (
+                2 / 3 < found.reduced.model.timescales(1)[0] / truth < 3 / 2
+            )
         rows.append(row)
 study = pd.DataFrame(rows)
 
@@ -99,6 +112,7 @@ def column(part):
         rate(with_sets.called),
         rate(with_sets.covered),
         "none" if np.isnan(error) else f"{error:.0%}",
+        rate(with_sets.holds),
         rate(without.called),
     ]
 
@@ -107,18 +121,27 @@ questions = [
     "with sets: called metastable",
     "of those, the 95% interval holds T₁",
     "of those, the median error of T₁",
+    "of those, “the model holds”",
     "without sets: called metastable",
 ]
-book.table(
-    {
-        "": questions,
-        "kinds that shaped the method": column(study[~study["held out"]]),
-        "held-out kinds": column(study[study["held out"]]),
-    },
-    f"""The verdict on {len(study):,} recordings, {n_seeds} of each of {len(kinds)} kinds. Brackets
-    hold 95% intervals of the rates, for this mixture of kinds. On data with sets, "too short"
-    counts as a miss. An error in any analysis would have stopped this page.""",
-)
+for one_way, part in study.groupby("one way"):
+    book.table(
+        {
+            "": questions,
+            "kinds that shaped the method": column(part[~part["held out"]]),
+            "held-out kinds": column(part[part["held out"]]),
+        },
+        f"""{"One-way passages" if one_way else "Switches, and what may pass for one"}: the verdict
+        on {len(part):,} recordings, {n_seeds} of each of {part.kind.nunique()} kinds. Brackets hold
+        95% intervals of the rates, for this mixture of kinds. On data with sets, "too short" counts
+        as a miss.""",
+    )
+holds = study.holds.fillna(-1).astype(int)
+book.say(f"""
+    Does "the model holds" mean anything? Where the verdict says so, the Markov model's own $T_1$ is
+    within a factor of 1.5 of the truth in {rate(study["model close"][holds == 1])}. Where it says
+    to use the model with care, that is so in {rate(study["model close"][holds == 0])}.
+""")
 by_kind = study.groupby("kind", sort=False)
 wrong = (study.called != study["has sets"]).groupby(study.kind, sort=False).sum()
 if wrong.any():
@@ -186,10 +209,11 @@ for has_sets, title in (True, "Kinds with sets"), (False, "Kinds without sets"):
 #    travel;
 # 4. **mass:** the brightness that was divided out.
 #
-# Features are their own observables, followed by their diffusion coordinates and their steps. If
-# all of these fail, the first kind gets two more tries. One is without any frequency that has 30
-# times the power of those around it, such as mains hum. The other, for features, takes each of the
-# six slowest on its own, since many irrelevant features can drown one that switches.
+# Features are their own observables, followed by their diffusion coordinates and their steps. An
+# angle counts as its cosine and sine, if `angles=` names it. If all of these fail, the first kind
+# gets two more tries. One is without any frequency that has 30 times the power of those around it,
+# such as mains hum. The other, for features, takes each of the six slowest on its own, since other
+# features can drown one that switches.
 #
 # Once sets are found, the slow coordinates that separate them can also serve to build the model.
 # The Euclidean distance in them is called the **kinetic distance**. `analyse` takes it unless a
@@ -280,8 +304,8 @@ book.say("""
 # surrogates oscillate if the data do. The **p-value** is the chance that they reach the data's
 # score.
 #
-# We make this test many times: for each kind of observable, each coordinate, and four widths of a
-# moving average against noise. So we multiply each p-value by the number of tests that could be
+# We make this test many times: for each kind of observable, each coordinate, and four ways to
+# smooth the noise (none, two moving averages and a running median). So we multiply each p-value by the number of tests that could be
 # made, which is the **Bonferroni correction**. It holds the chance of any false alarm below a set
 # level, if the null hypothesis describes the data. The table above shows how it fares where it does
 # not.
@@ -305,11 +329,18 @@ book.say("""
 #
 # The paper's clusters merge once, and never part. If a {term}`target`, such as the single cluster,
 # is hardly ever left, we need no search: the sets are before it and in it. But a steady trend also
-# crosses a threshold once. We tell them apart by the **abruptness**: how far the data move during a
-# short span around the arrival, over how far they moved in the same span just before. A trend gives
-# 1. If too few frames lie around the arrivals to measure this, the data are too short. The waits
+# crosses a threshold once. We tell them apart by the **abruptness**: how far the data move towards
+# the target in a short span around the arrival, over how far they did in the same span just before.
+# A trend gives exactly one. If too few frames lie around the arrivals to measure this, the data are too short. The waits
 # must again be random. The verdict's reason says whether the data switch to and fro, or pass one
-# way.
+# way. Data that switch, but end in a state that no run leaves, fail the check **final state**: a
+# dye that bleaches is the usual cause.
+#
+# ### What "no metastability" means
+#
+# A search that finds nothing proves only that nothing of a certain kind is there. So the verdict
+# says what was searched, and what a switch would have had to be like: the range of $T_1$, the
+# number of crossings, and the depth of the dip. Data that could not have shown any are too short.
 #
 # ### Trends, and runs that differ
 #
@@ -393,8 +424,12 @@ book.say(f"""
 # out of the covariances. That gives the populations, lifetimes and rates of `found.metastability`.
 #
 # A one-way passage in several stages, such as the paper's collapse, has no single exponential.
-# There `relaxation_time` is the Markov model's own $T_1$, and the measured value beside it is the
-# decay time of the tail of the observed waits.
+# There `relaxation_time` is the decay time of the tail of the observed waits, from their median on.
+# [A model with few states](noise_study.ipynb) gives a longer one.
+#
+# Without sets, $T_1$ is that of the slowest coordinate. Among several that are about equally slow,
+# chance makes one look slower than it is. So we choose the direction on one half of the data, and
+# measure it on the other.
 #
 # ## Does the model hold?
 #
@@ -422,37 +457,12 @@ book.say(f"""
 # For a one-way passage into a target, the curve takes the place of the timescale check, and "enough
 # data" that of the target check.
 #
-# The thresholds of these checks have their names in `clusterdyn.validation.criteria`:
+# Every threshold and size cap in this chapter is a field of {py:class}`clusterdyn.VerdictSettings`,
+# which lists them all. We can ask for more crossings, say, than a recording holds:
 
 # %%
-meanings = {
-    "FALSE_ALARM_RATE": "the level of the barrier test, over all that is tried",
-    "LEAST_FLUX_RATIO": "the margin κ",
-    "LEAST_FLUX_RATIO_IF_BENT": "κ for diffusion coordinates, which can fold back",
-    "FEWEST_CROSSINGS": "crossings, or arrivals in a target",
-    "FEWEST_FRAMES_TO_RELAX": "frames that T₁ must last",
-    "REGULAR_ROUND_TRIPS": "the least coefficient of variation of round trips",
-    "REGULAR_WAITS": "the same, of the waits for a one-way passage",
-    "MOST_RETURNS": "the share of crossings that may lead back in a one-way passage",
-    "LEAST_ABRUPTNESS": "of a one-way passage",
-    "DRIFT_P_VALUE": "the level of the analysis of variance",
-    "LEAST_DRIFT_SHARE": "of the variance, for a drift to be named",
-    "DOMINANT_DRIFT_SHARE": "for it to be the reason of the verdict",
-    "SHORTEST_RUN_FOR_DRIFT": "correlation times, below which no drift is looked for",
-    "MOST_FAR_FRAMES": "the share of frames far from the training frames",
-    "TIMESCALE_TOLERANCE": "the relative error allowed in the model's T₁",
-    "CURVE_TOLERANCE": "the error of S(t) that always passes",
-    "BASELINE_TOLERANCE": "by how much a baseline may beat the model",
-}
-with book.details("The criteria"):
-    book.table(
-        [
-            {"name": f"`{name}`", "value": f"{value:g}", "meaning": meanings[name]}
-            for name, value in vars(criteria).items()
-            if name.isupper()
-        ],
-        markdown=True,
-    )
+demanding = cd.VerdictSettings(min_crossings=200)
+print(cd.detect_metastability(KINDS["switch"].draw(seed), settings=demanding).reason)
 
 # %% [markdown]
 # ## What we learnt
@@ -483,4 +493,4 @@ for n_frames in (300, 1000, 3000):
 # none.
 
 # %%
-book.sources(cd.analyse, criteria, cd.validation.barrier, cd.validation.relaxation)
+book.sources(cd.analyse, cd.detect_metastability, cd.VerdictSettings)

@@ -43,6 +43,19 @@ def test_a_model_of_features_opens_with_its_slow_coordinates_and_its_sets():
     assert model.dynamics.relaxation[0].low < -1 / np.log(0.8) < model.dynamics.relaxation[0].high
 
 
+def test_a_model_of_version_3_still_gives_its_verdict():
+    summary = cd.load_model(FIXTURES / "model_v3.npz").summary(n_resamples=10)
+    assert "switch to and fro between 2 metastable sets" in summary.checks[1].finding
+
+
+def test_a_model_opens_with_its_angles_and_settings_and_names_no_class_of_the_search():
+    model, values = cd.load_model(FIXTURES / "model_v4.npz"), np.load(FIXTURES / "features_v3.npy")
+    np.testing.assert_array_equal(model.predict(values + np.array([0, 360])), model.labels)
+    assert model.dynamics.settings == {"min_crossings": 12}
+    assert model.dynamics.barrier.crossings.count > 12
+    assert "Barrier" not in np.load(FIXTURES / "model_v4.npz")["header"].item()
+
+
 def test_a_store_with_walls_opens_and_keeps_its_seed(tmp_path):
     edges = {"periodic": (True, True, False), "external": lambda x: x / 4}
     request = (

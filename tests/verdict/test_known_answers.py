@@ -31,12 +31,19 @@ REASONS = {
     "oscillation": "oscillat",
     "travelling wave": "no barrier",
     "white noise": "noise alone",
+    "cut merger": "after a random wait",
+    "collapse": "to a single cluster, after a random wait",
+    "collision": "to a single cluster, after a random wait",
+    "cut jump": "into the target, after a random wait",
+    "timed merger": "regular times",
+    "cut ramps": "like a trend",
+    "cut approach": "like a trend",
 }
 
 
 @cache
 def analysed(name):
-    return cd.analyse(KINDS[name].draw(0), **SMALL)
+    return cd.analyse(KINDS[name].draw(0), target=KINDS[name].target or "auto", **SMALL)
 
 
 @pytest.mark.parametrize("name", REASONS)
@@ -93,6 +100,21 @@ def test_few_frames_keep_the_leading_diffusion_coordinates():
     assert dynamics.memory > 3
 
 
+def bleaching(rng, n_runs=8):
+    state, dark = states(rng, SWITCH, (n_runs, 600)), rng.integers(300, 550, (n_runs, 1))
+    lit = np.arange(600) < dark
+    return rng.normal(np.dstack([lit * (1 + state), lit * (2 - state)]), 0.15), lit
+
+
+def test_a_last_state_that_no_run_leaves_is_named_and_its_remedy_works():
+    values, lit = bleaching(np.random.default_rng(0))
+    found = cd.analyse(values, metric="euclidean", **SMALL)
+    assert "8 runs end in a state that none of them leaves" in found.reason
+    assert "longer lag, and quote" not in " ".join(map(str, found.checks))
+    cut = cd.analyse(np.where(lit[..., None], values, np.nan), metric="euclidean", **SMALL)
+    assert cut.headline == judgement.SOUND
+
+
 def test_every_check_fails_somewhere_and_every_headline_occurs(reduced):
     rng = np.random.default_rng(0)
     clean = features(rng.normal(states(rng, SWITCH), 0.1))
@@ -106,6 +128,7 @@ def test_every_check_fails_somewhere_and_every_headline_occurs(reduced):
         cd.analyse(clean, target=rng.random((4, 1000)) < 0.2, **SMALL),
         cd.analyse(clean, metric=lambda a, b: np.abs(a - b.T), epsilon=1e-4, **SMALL),
         cd.analyse(features(rng.normal(differing, 0.1)), **SMALL),
+        cd.analyse(bleaching(rng)[0], metric="euclidean", **SMALL),
     ]
     # Two states cannot hold a wait of two stages, and three steps do not converge.
     counts = reduced.embedding.n_clusters
@@ -119,6 +142,7 @@ def test_every_check_fails_somewhere_and_every_headline_occurs(reduced):
     assert failed == {
         *("enough data", "metastability", "stationarity", "embedding", "convergence", "target"),
         *("Chapman-Kolmogorov", "timescale", "arrival curve", "collapse curve", "baselines"),
+        "final state",
     }
     headlines = (
         judgement.TOO_SHORT,

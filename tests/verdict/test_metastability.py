@@ -188,3 +188,44 @@ def test_a_forecast_for_another_system_is_announced_also_after_saving(tmp_path):
     model.forecast(runs[0], 5)
     with pytest.warns(cd.ClusterdynWarning, match=r"have sigma=0.45, .* fitted at sigma=0.4,"):
         model.forecast(runs[0].assign_attrs(sigma=0.45), 5)
+
+
+@pytest.mark.parametrize(("period", "angles"), [(360, True), (2 * np.pi, [0]), (24, {0: 24})])
+def test_one_well_across_the_wrap_is_one_well(period, angles):
+    values = (period / 14 * well(np.random.default_rng(0), 8))[..., None] % period - period / 2
+    sets = detect(values, angles=angles)
+    assert sets.headline == judgement.NO_METASTABILITY
+    assert sets.relaxation_time.estimate == pytest.approx(8, rel=0.25)
+
+
+def test_a_model_of_angles_takes_them_in_any_turn_also_after_saving(tmp_path):
+    rng = np.random.default_rng(0)
+    degrees = rng.normal(180 - 120 * states(rng, SWITCH), 15)[..., None]
+    wrapped = cd.read_features((degrees + 180) % 360 - 180, angles=True)
+    found = cd.analyse(wrapped, **SMALL)
+    assert len(found.metastability.populations) == 2
+    for model in found.reduced, cd.reduce(wrapped, "euclidean", n_states=4, n_training=100):
+        model.save(tmp_path / "model.npz")
+        labels = cd.load_model(tmp_path / "model.npz").predict(degrees + 720)
+        assert np.mean(labels == model.labels) > 0.999
+
+
+@pytest.mark.parametrize(
+    ("angles", "message"), [("phi", "no feature"), ([1], "no feature"), (True, "give its period")]
+)
+def test_angles_that_cannot_be_are_refused(angles, message):
+    with pytest.raises(ValueError, match=message):
+        detect(1000 * switch(np.random.default_rng(0)), angles=angles)
+
+
+def test_chance_does_not_lengthen_the_time_of_three_equal_wells():
+    rngs = map(np.random.default_rng, range(12))
+    times = [detect(well(rng, 25, (4, 1000, 3))).relaxation_time.estimate for rng in rngs]
+    assert np.mean(times) == pytest.approx(25, rel=0.12)
+
+
+@pytest.mark.parametrize("seed", range(3))
+def test_a_rare_brief_state_is_found_under_hum(seed):
+    chain = cd.MarkovModel([[0.99, 0.01], [0.1, 0.9]])
+    values = switch(np.random.default_rng(seed), chain, (1, 20_000), noise=0.27)
+    assert detect(values + 0.4 * np.sin(np.arange(20_000) / 30)[:, None]).headline == "Metastable"

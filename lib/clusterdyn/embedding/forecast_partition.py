@@ -20,8 +20,20 @@ Mask = NDArray[np.bool_]
 
 def is_final(inside: Mask, present: Mask) -> bool:
     """Whether a target, once reached, is hardly ever found left; far less than before that."""
-    later = np.logical_or.accumulate(inside, axis=1) & present
-    return bool((later & ~inside).sum() < min(_RARELY * later.sum(), (present & ~later).sum() / 4))
+    reached = np.logical_or.accumulate(inside, axis=1)
+    n_left = (reached & present & ~inside).sum()
+    # A run that is cut in the target counts as staying there.
+    n_after, n_before = (
+        (reached & (present | last_seen(inside, present))).sum(),
+        (present & ~reached).sum(),
+    )
+    return bool(n_left < min(_RARELY * n_after, n_before / 4))
+
+
+def last_seen(inside: Mask, present: Mask) -> Mask:
+    """With each absent frame taking the side of the last one before it."""
+    latest = np.maximum.accumulate(present * np.arange(present.shape[1]), axis=1)
+    return np.take_along_axis(inside, latest, axis=1)
 
 
 @dataclass(frozen=True, eq=False)

@@ -10,7 +10,7 @@ from numpy.typing import ArrayLike, NDArray
 
 from clusterdyn.domain.ensemble import Ensemble
 from clusterdyn.domain.grid import Frames
-from clusterdyn.embedding.forecast_partition import is_final
+from clusterdyn.embedding.forecast_partition import is_final, last_seen
 from clusterdyn.validation.baselines import Mask
 from clusterdyn.validation.passages import read_events
 
@@ -45,8 +45,7 @@ class Target:
         single, present = embedding.n_clusters == 1, embedding.present
         target = cls(single, present, counted=True)
         # A run that is cut at its arrival counts as staying there.
-        latest = np.maximum.accumulate(present * np.arange(present.shape[1]), axis=1)
-        held = np.pad(np.take_along_axis(single, latest, axis=1), ((0, 0), (0, _STAY)), "edge")
+        held = np.pad(last_seen(single, present), ((0, 0), (0, _STAY)), "edge")
         later = held[:, _STAY:][single]
         lasts = later.size and later.mean() > (1 + single[present].mean()) / 2
         return target if target.n_arrivals and lasts else None

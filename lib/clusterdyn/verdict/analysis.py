@@ -91,12 +91,12 @@ class Analysis:
 
     @property
     def relaxation_time(self) -> Interval | None:
-        """The best estimate of T₁, in the data's unit of time; None without a model.
+        """The best estimate of T₁, in the data's unit of time; None if the data allow none.
 
-        It is that of the Markov model for a target that is never left. Otherwise it comes from
-        lagged covariances, so that measurement noise does not shorten it.
+        It is measured: from lagged covariances, so that noise does not shorten it, or for a one-way
+        passage from the tail of the waits. Only failing that is it the Markov model's.
         """
-        return self.summary.estimates.get(RELAXATION)
+        return self.metastability.relaxation_time or self.summary.estimates.get(RELAXATION)
 
     @property
     def metastable(self) -> MetastableSets | None:

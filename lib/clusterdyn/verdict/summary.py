@@ -42,7 +42,7 @@ class Summary:
     description : str
         The data and the choices made.
     estimates : dict of Interval
-        95% intervals, of which the first is the best estimate of T₁. They cover sampling error,
+        95% intervals, of which the first is of T₁. They cover sampling error,
         not the error of the model. Each time is followed by a second estimate, where there is one.
     checks : tuple of Check
     baselines : Baselines or None
@@ -132,7 +132,7 @@ def _which_to_quote(estimates: dict[str, Interval]) -> str:
     if MODELLED in estimates:
         return "Quote the measured T₁, from lagged covariances: measurement noise does not bias it."
     if TAIL in estimates:
-        return "The measured T₁ is the decay time of the tail of the observed waits."
+        return "Quote the measured T₁, which is the decay time of the tail of the observed waits."
     return ""
 
 

@@ -4,6 +4,8 @@ Some jump there after a random wait, whose decay time is the right answer. The o
 schedule, or by a steady trend, and have no metastable sets.
 """
 
+from dataclasses import replace
+
 import numpy as np
 import xarray as xr
 from numpy.random import Generator
@@ -198,10 +200,12 @@ def cut_approach(rng: Generator) -> xr.DataArray:
 
 
 @kind(None, one_way=True)
-def pulled_together(rng: Generator) -> xr.DataArray:
-    """two clusters of 100 particles, which a long-ranged force draws together"""
-    system = System(Gaussian(0.4, 0.3), 5.0, n_particles=200, sigma=0.03)
-    return _particles(rng, system, 40, 0.1, _two_peaks(system, np.r_[-0.7, 0.7]))
+def tilted_collapse(rng: Generator) -> xr.DataArray:
+    """2,000 multichromatic particles, whose clusters start so unequal that noise hardly counts"""
+    x = cell_centres(2 * np.pi, 32)
+    start = np.exp(2 * np.cos(4 * x) + 0.25 * np.cos(x))
+    system = replace(FOUR_CLUSTERS, n_particles=2000)
+    return _particles(rng, system, 30, 0.05, start / (2 * np.pi * start.mean()))
 
 
 @kind(None, one_way=True, target=_past_one)
@@ -212,9 +216,9 @@ def saturating(rng: Generator) -> xr.DataArray:
 
 
 @kind(None, one_way=True, held_out=True)
-def cut_pull(rng: Generator) -> xr.DataArray:
-    """the particles that are drawn together, in runs that end as the clusters touch"""
-    runs = pulled_together(rng)
+def cut_tilted_collapse(rng: Generator) -> xr.DataArray:
+    """the tilted collapse, in runs that end a frame after it"""
+    runs = tilted_collapse(rng)
     return _cut(runs, np.asarray(count_clusters(runs) == 1), 2)
 
 

@@ -29,6 +29,8 @@ def whitening(
     drawn = np.random.default_rng(0).permutation(len(rows))[: settings.max_whitened_frames]
     sample = observables[rows[drawn], frames[drawn]].astype(float)
     low, high = np.quantile(sample, [settings.clipped_share, 1 - settings.clipped_share], axis=0)
+    if degree >= 0:  # a clipped trend has a kink, which would be left when the trend is taken out
+        low, high = low - (high - low) / 4, high + (high - low) / 4
     mean = sample.clip(low, high).mean(axis=0)
     if degree < 0:
         centred = sample.clip(low, high) - mean
