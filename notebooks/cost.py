@@ -316,17 +316,22 @@ book.say(rf"""
 
 # %%
 if "analysis" in record:
-    recordings = pd.DataFrame(record["analysis"]["long recordings"])
+    recordings = {
+        f"{row['data']}, {row['frames']:,} frames": pd.Series(row).drop(
+            ["data", "frames"]
+        )
+        for row in record["analysis"]["long recordings"]
+    }
     book.table(
-        recordings,
+        pd.DataFrame(recordings, dtype=float).reset_index(names=""),
         f"""Seconds for 28 runs of profiles with 32 grid cells, on all cores. The peak memory
         includes the data. Measured by `make bench`:
         {book.escape(record["analysis"]["hardware"])}.""",
     )
-    book.say(f"""
-        Choosing and testing make `cd.analyse` {book.number(recordings["ratio"].min(), 2)} to
-        {book.number(recordings["ratio"].max(), 2)} times as slow as the single pass. Data without
-        metastable sets cost extra, since every kind of observable is tried before the search ends.
+    book.say("""
+        The ratios are to deeptime's single pass. `cd.detect_metastability` is the search alone, and
+        `cd.analyse` adds the choice and the tests of a model. Data without metastable sets cost far
+        more, since every kind of observable is tried before the search ends.
     """)
 
 # %% [markdown]

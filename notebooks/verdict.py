@@ -305,10 +305,10 @@ book.say("""
 # score.
 #
 # We make this test many times: for each kind of observable, each coordinate, and four ways to
-# smooth the noise (none, two moving averages and a running median). So we multiply each p-value by the number of tests that could be
-# made, which is the **Bonferroni correction**. It holds the chance of any false alarm below a set
-# level, if the null hypothesis describes the data. The table above shows how it fares where it does
-# not.
+# smooth the noise (none, two moving averages and a running median). So we multiply each p-value by
+# the number of tests that could be made, which is the **Bonferroni correction**. It holds the
+# chance of any false alarm below a set level, if the null hypothesis describes the data. The table
+# above shows how it fares where it does not.
 #
 # Three more conditions follow, and give the checks their names.
 #
@@ -331,10 +331,10 @@ book.say("""
 # is hardly ever left, we need no search: the sets are before it and in it. But a steady trend also
 # crosses a threshold once. We tell them apart by the **abruptness**: how far the data move towards
 # the target in a short span around the arrival, over how far they did in the same span just before.
-# A trend gives exactly one. If too few frames lie around the arrivals to measure this, the data are too short. The waits
-# must again be random. The verdict's reason says whether the data switch to and fro, or pass one
-# way. Data that switch, but end in a state that no run leaves, fail the check **final state**: a
-# dye that bleaches is the usual cause.
+# A trend gives exactly one. If too few frames lie around the arrivals to measure this, the data are
+# too short. The waits must again be random. The verdict's reason says whether the data switch to
+# and fro, or pass one way. Data that switch, but end in a state that no run leaves, fail the check
+# **final state**: a dye that bleaches is the usual cause.
 #
 # ### What "no metastability" means
 #

@@ -258,9 +258,9 @@ def test_a_report_into_a_windows_log_reads_its_files_once():
 import os, sys
 from clusterdyn_book import command
 read = command._read
-def read_and_remove(reading):
+def read_and_remove(*given):
     try:
-        return read(reading)
+        return read(*given)
     finally:
         os.remove("T₁.csv")
 command._read = read_and_remove

@@ -35,7 +35,7 @@ DRIFT = lfilter([0.3], [1, -0.95], RNG.normal(size=1400))
 RAMPS = np.linspace(0, 1, 100) * RNG.uniform(0.9, 1.1, (30, 1))
 CASES = {
     "noise": (noisy(np.zeros(400)), NO_METASTABILITY, "noise alone"),
-    "fast switching": (noisy(switches(400, 0.4)), NO_METASTABILITY, "noise alone|less than 3"),
+    "fast switching": (noisy(switches(400, 0.4)), NO_METASTABILITY, "nothing changes slowly"),
     "shuffled": (RNG.permutation(noisy(switches(900, 0.05))), NO_METASTABILITY, "noise alone"),
     "diffusion in one well": (noisy(1, 2 + 0.4 * DRIFT), NO_METASTABILITY, "no barrier"),
     "one trend": (noisy(2, np.linspace(0.5, 3, 900)), NO_METASTABILITY, "has a trend"),
@@ -53,8 +53,8 @@ CASES = {
     "few frames": (noisy(switches(30, 0.1)), TOO_SHORT, "30 frames"),
     "one event": (noisy(np.repeat([1, 2], 200)), TOO_SHORT, "cross once|too few"),
     "both ways": (noisy(switches(900, 0.05)), SOUND, "to and fro"),
-    "no collapse": (noisy(1 + switches(900, 0.05)), SOUND, "Every check"),
-    "signed": (noisy(switches(900, 0.05)) - 1, SOUND, "Every check"),
+    "no collapse": (noisy(1 + switches(900, 0.05)), SOUND, "every check"),
+    "signed": (noisy(switches(900, 0.05)) - 1, SOUND, "every check"),
 }
 
 
@@ -63,7 +63,7 @@ def test_the_verdict_fits_how_the_data_were_made(case):
     runs, headline, reason = CASES[case]
     found = analyse(runs)
     assert found.verdict.startswith(headline), found
-    assert any(word in found.reason for word in reason.split("|")), found
+    assert any(word in found.reason.lower() for word in reason.split("|")), found
     assert (found.metastable is not None) == (headline == SOUND)
     assert found.representatives().empty == (headline != SOUND)
     assert (found.relaxation_time is None) == (found.reduced is None)

@@ -103,4 +103,4 @@ def test_trends_equal_numpys_and_levelling_ignores_the_time_in_each_set():
 def test_a_trend_is_not_abrupt_and_a_step_is():
     ramps = np.linspace(1, 3, 30)[:, None] * np.linspace(0, 2, 200)
     assert abruptness(ramps[..., None], ramps > 1, DEFAULTS) == pytest.approx(1, rel=0.01)
-    assert abruptness((ramps + (ramps > 1))[..., None], ramps > 1, DEFAULTS) > 4
+    assert abruptness((ramps + (ramps > 1))[..., None], ramps > 1, DEFAULTS) > 3

@@ -51,7 +51,9 @@ def test_the_verdict_and_its_reason(name):
     found, truth = analysed(name), KINDS[name].relaxation_time
     assert found.headline.startswith("Metastable") == (truth is not None), found
     assert any(words in found.reason.lower() for words in REASONS[name].split("|")), found
-    if truth:
+    if truth and KINDS[name].one_way:  # from only some 25 waits
+        assert found.relaxation_time.low <= truth <= found.relaxation_time.high
+    elif truth:
         assert found.relaxation_time.estimate == pytest.approx(truth, rel=0.4)
 
 

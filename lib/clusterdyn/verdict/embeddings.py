@@ -136,10 +136,7 @@ class Embedder:
         if len(self.metrics) < 2:
             return Choice(self.first, {})
         part = self._part(self.settings.screened_frames[len(self.runs.space.shape) - 1])
-        embeddings = {}
-        for metric in self.metrics:
-            with contextlib.suppress(Unsupported):  # a later frame may be no density
-                embeddings[metric_name(metric)] = self._embed_part(metric, part)
+        embeddings = self._embed_parts(self.metrics, part)
         # With no target, all must forecast the same thing: what each of them sees.
         leading = [embedding.coordinates[..., :LEADING] for embedding in embeddings.values()]
         seen = "", np.dstack([x / (np.nanstd(x) or 1) for x in leading])
@@ -156,15 +153,18 @@ class Embedder:
     def kinetic_unless_worse(
         self, separation: Separation, target: Target | None, memberships: NDArray[np.float32]
     ) -> Choice:
-        """The kinetic embedding, unless the first metric's forecasts clearly better."""
+        """The kinetic embedding, unless that of a metric forecasts clearly better."""
         kinetic = self._kinetic(separation)
         if self.metric == KINETIC:
             return Choice(kinetic, {})
         part = self._part(max(self.settings.screened_frames))
-        rival = self._embed_part(self.metrics[0], part)
+        # The first metric sees the shape, and may be blind to any other difference.
+        rivals = self._embed_parts(
+            self.metrics[:1] if separation.view == "shape" else self.metrics, part
+        )
+        rival = next(iter(rivals.values()))
         # Only its coordinates are scored, so the rest may stay the rival's.
-        embeddings = {KINETIC: replace(rival, coordinates=kinetic.coordinates[part])}
-        embeddings[metric_name(self.metrics[0])] = rival
+        embeddings = {KINETIC: replace(rival, coordinates=kinetic.coordinates[part]), **rivals}
         chosen = KINETIC
         scores: dict[str, float] = {}
         with contextlib.suppress(Unsupported):
@@ -181,10 +181,14 @@ class Embedder:
     def _is_whole(self, part: _Part) -> bool:
         return len(part.rows) == len(self.runs) and part.frames.stop >= self.runs.n_frames
 
-    def _embed_part(self, metric: Metric, part: _Part) -> Embedding:
-        if metric == self.metrics[0] and self._is_whole(part):
-            return self.first
-        return self.embed(metric, replace(self.runs, data=self.runs.data[part.rows, part.frames]))
+    def _embed_parts(self, metrics: list[Metric], part: _Part) -> dict[str, Embedding]:
+        runs = replace(self.runs, data=self.runs.data[part.rows, part.frames])
+        first = self.first if self._is_whole(part) else self.embed(metrics[0], runs)
+        embeddings = {metric_name(metrics[0]): first}
+        for metric in metrics[1:]:
+            with contextlib.suppress(Unsupported):  # a later frame may be no density
+                embeddings[metric_name(metric)] = self.embed(metric, runs)
+        return embeddings
 
     def views(self) -> list[View]:
         """Where to look for sets: the shape or the features, then position, then motion."""

@@ -172,7 +172,9 @@ def _quick_changes(echo: tuple[int, float] | None, interval: float) -> str:
         return "consecutive frames are no more correlated than noise alone would be"
     lag, correlation = echo
     if lag == 1 or correlation < 0:
-        return f"nothing changes slowly, and frames have a correlation of {correlation:.2f} at most"
+        return (
+            f"nothing changes slowly, and the strongest correlation of frames is {correlation:.2f}"
+        )
     time = _rounded(lag * interval)
     return f"the data oscillate, with a correlation of {correlation:.2f} after the time {time}"
 

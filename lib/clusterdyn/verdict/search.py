@@ -185,7 +185,9 @@ class _ViewSearch:
         slow = levelled(slow_coordinates(white, settings), degree)
         times = [correlation_time(series) for series in columns(slow)]
         if max(times, default=0) < settings.min_relaxation_time / 2:
-            return Outcome(Dynamics(name, n_frames, 0.0, echo=strongest_echo(white, settings)))
+            # Successive steps share a frame, and so its noise.
+            echo = None if name == "motion" else strongest_echo(white, settings)
+            return Outcome(Dynamics(name, n_frames, 0.0, echo=echo))
         found = _with_drifts(Dynamics(name, n_frames, max(times)), find_drift(name, slow, settings))
         barriers = self._barriers(slow)
         sides = next(barriers, None)

@@ -130,6 +130,10 @@ class VerdictSettings:
     core_membership : float
         A set's core has this share of its highest membership.
 
+    See Also
+    --------
+    detect_metastability, analyse
+
     Examples
     --------
     >>> cd.VerdictSettings(min_crossings=20)
