@@ -135,8 +135,9 @@ def test_a_metric_that_sees_more_is_chosen():
     """The two shapes are mirror images, which the spectrum cannot tell apart."""
     side = switches(1500, 0.05)
     found = analyse(noisy(1, 1.0, 2 * side - 3), target=side == 1)
-    assert found.reduced.diffusion_map.metric == "l2"
-    assert analyse(noisy(1, 1.0, 2 * side - 3)).reduced.diffusion_map.metric == "l2"
+    for scores in found.metrics, analyse(noisy(1, 1.0, 2 * side - 3)).metrics:
+        assert max(scores["kinetic"], scores["l2"]) < 0.7 * scores["spectrum"]
+    assert found.reduced.diffusion_map.metric == "kinetic"  # which goes first among equals
     assert np.mean(np.isin(found.reduced.labels[0], found.reduced.B) == (side == 1)) == 1
 
 
