@@ -59,6 +59,7 @@ sphinx:
     myst_heading_anchors: 3
     napoleon_google_docstring: false
     napoleon_custom_sections: [[Attributes, params_style]]  # several names may share an entry
+    napoleon_preprocess_types: true  # links them
     napoleon_use_param: false
     nb_merge_streams: true
     nb_render_markdown_format: myst  # a verdict holds a table

@@ -41,8 +41,8 @@ import clusterdyn as cd
 import clusterdyn_book as book
 from clusterdyn import plots
 from clusterdyn.plots import style
-from clusterdyn_book.cache import cached
-from clusterdyn_book.experiments import experiment
+from clusterdyn_book import cached
+from clusterdyn_book.paper.experiments import experiment
 
 sizes = book.begin(sigmas=book.list_of(book.between(0.3, 0.5)))
 size = sizes.coarsening

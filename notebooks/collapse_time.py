@@ -37,7 +37,7 @@ import numpy as np
 import clusterdyn as cd
 import clusterdyn_book as book
 from clusterdyn import plots
-from clusterdyn_book.cache import cached
+from clusterdyn_book import cached
 
 sizes = book.begin(
     sigma=book.positive, n_particles=book.integer(2), duration=book.integer(2)

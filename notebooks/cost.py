@@ -37,9 +37,8 @@ import pandas as pd
 
 import clusterdyn as cd
 import clusterdyn_book as book
-from clusterdyn.kernels import convolution, l2, lanes, spde, twins, wasserstein
 from clusterdyn.plots import style
-from clusterdyn_book.locations import NOTEBOOKS
+from clusterdyn_book import NOTEBOOKS
 
 book.begin(measurements=book.optional(book.text))
 record = json.loads(Path(measurements or NOTEBOOKS / "benchmark.json").read_text())
@@ -433,6 +432,9 @@ if "stationary" in record:
         Measured by `make bench`: {book.escape(record["stationary"]["hardware"])}.""",
     )
 
+# %%
+book.record(speed_up=gain.to_dict())
+
 # %% [markdown]
 # ## What we learnt
 #
@@ -458,4 +460,9 @@ print(f"largest stable dt: {cd.largest_stable_dt(cd.examples.MORSE, n_cells=512)
 # the paper does, you would take a quarter of its step, and eight times the work.
 
 # %%
-book.sources(twins, lanes, spde, convolution, wasserstein, l2)
+book.sources(
+    *(
+        f"clusterdyn.kernels.{name}"
+        for name in ("twins", "lanes", "spde", "convolution", "wasserstein", "l2")
+    )
+)

@@ -33,9 +33,9 @@ import pandas as pd
 
 import clusterdyn as cd
 import clusterdyn_book as book
-from clusterdyn_book.experiments import experiment
-from clusterdyn_book.results import compare_passage_times, compare_with_paper
-from clusterdyn_book.timescales import show_timescales
+from clusterdyn_book.paper.experiments import experiment
+from clusterdyn_book.paper.results import compare_passage_times, compare_with_paper
+from clusterdyn_book.paper.timescales import show_timescales
 
 sizes = book.begin()
 
@@ -326,7 +326,11 @@ for title, n_recurrent in found.loc["recurrent states"].items():
 # | Table 2 | timescales | [Morse](morse.ipynb#the-timescales) |
 # | Appendix A.3 | the Nyström extension | [Diffusion maps](embedding.ipynb#placing-new-profiles) |
 # | Appendix A.4 | computational cost | [Computational cost](cost.ipynb) |
-#
+
+# %%
+book.record(multichromatic=multichromatic_times, morse=morse_times)
+
+# %% [markdown]
 # ## What we learnt
 #
 # - The paper's picture of clustering holds up: a few states, a one-way chain, and a boundary that

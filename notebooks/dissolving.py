@@ -641,6 +641,9 @@ book.table(
     of the count. The model rests on as many runs, so its own uncertainty is about as large.""",
 )
 
+# %%
+book.record(time_to_form=time_to_form, time_to_dissolve=time_to_dissolve)
+
 # %% [markdown]
 # ## What we learnt
 #

@@ -42,7 +42,7 @@ import clusterdyn as cd
 import clusterdyn_book as book
 from clusterdyn import plots
 from clusterdyn.plots import style
-from clusterdyn_book.experiments import experiment
+from clusterdyn_book.paper.experiments import experiment
 
 sizes = book.begin(
     horizon=book.integer(1, maximum=30),
@@ -458,6 +458,16 @@ else:
     book.say(
         "Where the interval reaches down to 0, these runs do not show that the model helps."
     )
+
+# %%
+book.record(
+    lead_time={
+        example.name: score(example, "PCCA+").median_lead_time for example in examples
+    },
+    false_alarm_ratio={
+        example.name: score(example, "PCCA+").false_alarm_rate for example in examples
+    },
+)
 
 # %% [markdown]
 # ## What we learnt

@@ -38,7 +38,7 @@ import clusterdyn as cd
 import clusterdyn_book as book
 from clusterdyn import plots
 from clusterdyn.plots import style
-from clusterdyn_book.experiments import experiment
+from clusterdyn_book.paper.experiments import experiment
 
 sizes = book.begin(n_states=book.integer(2, maximum=100))
 
@@ -643,7 +643,14 @@ print("frames in each Voronoi cell:", *np.bincount(voronoi_states))
 # cells adapt to the data: they are small where frames are plentiful, and large where they are
 # scarce. [The multichromatic potential](multichromatic.ipynb) draws both partitions, and compares
 # the models that they give.
-#
+
+# %%
+book.record(
+    epsilon={"multichromatic": multi_sums.epsilon, "morse": morse_sums.epsilon},
+    dimension={"multichromatic": multi_sums.dimension, "morse": morse_sums.dimension},
+)
+
+# %% [markdown]
 # ## What we learnt
 #
 # - The distance says which differences between profiles matter. The $L^2$ distance sees changes of

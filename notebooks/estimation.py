@@ -37,7 +37,7 @@ from matplotlib.colors import LogNorm
 import clusterdyn as cd
 import clusterdyn_book as book
 from clusterdyn.plots import style
-from clusterdyn_book.experiments import experiment
+from clusterdyn_book.paper.experiments import experiment
 
 sizes = book.begin(
     n_states=book.integer(3, maximum=30), lag=book.integer(1, maximum=20)
@@ -278,7 +278,11 @@ if transient.any():
 # probabilities are not measurements. They reflect where the iteration was stopped, and so may any
 # average that uses them as weights. [Mean first passage times](passage_times.ipynb) examines one
 # such average.
-#
+
+# %%
+book.record(T1=ulam.timescales(1)[0], T1_reversible=slowest_timescales[-1])
+
+# %% [markdown]
 # ## What we learnt
 #
 # - The maximum-likelihood transition matrix is the count matrix, with each row divided by its sum.

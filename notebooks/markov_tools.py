@@ -396,7 +396,11 @@ book.table(
 # state. For a larger set the two can differ, because {eq}`markov_tools-mfpt` starts the chain in
 # equilibrium within $A$, while the transition time counts from the state at which the chain enters
 # $A$ on its return from $B$.
-#
+
+# %%
+book.record(T1=timescales[0], T2=timescales[1], mfpt=passage_times[0], rate=rate)
+
+# %% [markdown]
 # ## What we learnt
 #
 # - A spectral gap in the implied timescales gives the number of metastable sets, and PCCA+ finds

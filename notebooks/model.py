@@ -37,8 +37,8 @@ import clusterdyn as cd
 import clusterdyn_book as book
 from clusterdyn import plots
 from clusterdyn.plots import style
-from clusterdyn_book.cache import cached
-from clusterdyn_book.experiments import experiment
+from clusterdyn_book import cached
+from clusterdyn_book.paper.experiments import experiment
 
 sizes = book.begin()
 
@@ -518,6 +518,12 @@ book.say(f"""
     {np.isin(counts, (2, 3)).sum()}. Those lower counts are passing stages of one collapse, and not
     long-lived arrangements.
 """)
+
+# %%
+book.record(
+    critical_sigma={name: s.critical_sigma() for name, s in systems.items()},
+    expected_clusters={name: s.expected_clusters() for name, s in systems.items()},
+)
 
 # %% [markdown]
 # ## What we learnt

@@ -57,9 +57,9 @@ import clusterdyn as cd
 import clusterdyn_book as book
 from clusterdyn import plots
 from clusterdyn.plots import style
-from clusterdyn_book import results
-from clusterdyn_book.experiments import experiment, simulate_and_embed
-from clusterdyn_book.timescales import show_timescales
+from clusterdyn_book.paper import results
+from clusterdyn_book.paper.experiments import experiment, simulate_and_embed
+from clusterdyn_book.paper.timescales import show_timescales
 
 sizes = book.begin(
     attraction=book.between(0),
@@ -429,7 +429,11 @@ book.say(f"""
 # %% [markdown]
 # As before, the intervals cover sampling error, and not the
 # [choice of the partition](uncertainty.ipynb).
-#
+
+# %%
+book.record(**on_voronoi, grid=on_grid)
+
+# %% [markdown]
 # ## What we learnt
 #
 # - With a short-range force, the slow process is the random walk of the gap between the last two

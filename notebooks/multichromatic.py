@@ -52,10 +52,10 @@ import numpy as np
 import clusterdyn as cd
 import clusterdyn_book as book
 from clusterdyn import plots
-from clusterdyn_book import results
-from clusterdyn_book.cache import cached
-from clusterdyn_book.experiments import experiment, simulate_and_embed
-from clusterdyn_book.timescales import show_timescales
+from clusterdyn_book import cached
+from clusterdyn_book.paper import results
+from clusterdyn_book.paper.experiments import experiment, simulate_and_embed
+from clusterdyn_book.paper.timescales import show_timescales
 
 sizes = book.begin(a=book.finite, **results.RULES)
 
@@ -497,7 +497,11 @@ results.compare_passage_times({"grid": on_grid, "voronoi": on_voronoi})
 # two times that rest on $\pi$ can lie far from the paper's: they hang on the exact states and sets,
 # which we did not copy. [Mean first passage times](passage_times.ipynb) shows how, and why we
 # prefer the visits.
-#
+
+# %%
+book.record(**on_voronoi, grid=on_grid)
+
+# %% [markdown]
 # ## What we learnt
 #
 # - The slow process is the loss of balance between four clusters. The collapse that follows is

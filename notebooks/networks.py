@@ -93,7 +93,10 @@ if n_neighbours % 2 or n_neighbours >= n_oscillators:
 # We draw each community at random, add the bridges, and list the neighbours of every node.
 
 # %%
-graph = nx.random_partition_graph(communities, link_probability, 0, seed=seed)
+community = np.repeat(range(len(communities)), communities)  # of each voter
+chances = np.random.default_rng([seed, 1]).random((len(community), len(community)))
+is_linked = (chances < link_probability) & (community[:, None] == community)
+graph = nx.from_numpy_array(np.triu(is_linked, 1).astype(int))
 first_nodes = np.cumsum([0, *communities[:-1]])
 for here, there in pairwise(first_nodes):
     graph.add_edges_from((here + k, there + k) for k in range(n_bridges))
@@ -803,6 +806,11 @@ if starts[test].sum() < 30:
         With so few episodes, the intervals themselves are unreliable. Take none of these
         differences as a finding, and use a larger size.
     """)
+
+# %%
+book.record(
+    T1=slowest, T1_exact=exact_times[0], episode_duration=duration, best_skill=best
+)
 
 # %% [markdown]
 # ## What we learnt

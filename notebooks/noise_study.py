@@ -39,9 +39,9 @@ from scipy.stats import spearmanr
 import clusterdyn as cd
 import clusterdyn_book as book
 from clusterdyn.plots import style
-from clusterdyn_book.cache import cached
-from clusterdyn_book.experiments import experiment
-from clusterdyn_book.published import TABLES
+from clusterdyn_book import cached
+from clusterdyn_book.paper.experiments import experiment
+from clusterdyn_book.paper.published import TABLES
 
 sizes = book.begin(
     sigmas=book.optional(book.list_of(book.positive)),

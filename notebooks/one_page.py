@@ -39,8 +39,8 @@ from matplotlib.colors import LogNorm, PowerNorm
 import clusterdyn as cd
 import clusterdyn_book as book
 from clusterdyn.plots import style
-from clusterdyn_book.experiments import experiment
-from clusterdyn_book.published import TABLES
+from clusterdyn_book.paper.experiments import experiment
+from clusterdyn_book.paper.published import TABLES
 
 sizes = book.begin(n_trajectories=book.optional(book.integer(8)))
 n_runs = n_trajectories or sizes.one_page_trajectories
@@ -508,6 +508,9 @@ book.say(rf"""
     collapses counts with its full length.) They differ by {distance:.1f} standard errors of the
     difference, {reading}.
 """)
+
+# %%
+book.record(T1=T1, T2=T2, T1_library=library_T1, same_state=same_state)
 
 # %% [markdown]
 # ## What we learnt

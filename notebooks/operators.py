@@ -444,7 +444,11 @@ book.say(rf"""
 # can be read from {eq}`operators-galerkin`. After each lag time, the projection spreads the
 # probability evenly over each set again, and so forgets where in the set it had arrived. That acts
 # like extra noise, which helps the particles out of their well too soon.
-#
+
+# %%
+book.record(merging_time=merging_time, T1=slowest, T1_sampled=estimate.timescales(1)[0])
+
+# %% [markdown]
 # ## What we learnt
 #
 # - The transfer operator turns random, nonlinear motion into a linear map of probability densities.

@@ -56,12 +56,8 @@ import clusterdyn_book as book
 from clusterdyn import plots
 from clusterdyn.distances import METRICS
 from clusterdyn.plots import style
-from clusterdyn.reduction.dynamics import OCCUPANCY
 from clusterdyn.verdict import report
-from clusterdyn.verdict.judgement import NO_METASTABILITY, TOO_SHORT, WITH_CARE
-from clusterdyn.verdict.series.drift import find_drift
-from clusterdyn.verdict.summary import MEASURED, PASSAGE, TAIL, model_timescales
-from clusterdyn_book import own_figures, own_files
+from clusterdyn_book.report import own_figures, own_files
 
 sizes = book.begin(
     path=own_files.paths,
@@ -126,13 +122,13 @@ if n_sets:
     times = between | dict([*times.items()][1:])
     outcome.append(f"""The slowest relaxation time, {in_unit} and with its 95% confidence interval,
         is **{found.relaxation_time}**.""")
-if found.headline == WITH_CARE:
+if found.headline == report.WITH_CARE:
     outcome.append("""So the sets are there, but the model's times may be off; see the checks
         below.""")
-elif found.headline == TOO_SHORT:
+elif found.headline == report.TOO_SHORT:
     outcome.append("""Record more or longer runs. This is no evidence against metastability: a
         process that is slow enough looks just like this.""")
-elif found.headline == NO_METASTABILITY:
+elif found.headline == report.NO_METASTABILITY:
     outcome.append("The checks below say what kind of switch would have shown.")
 doubts = list(dict.fromkeys(str(doubt.message) for doubt in doubts))
 if doubts:
@@ -208,17 +204,17 @@ if n_sets:
 # %%
 if n_sets:
     book.say("## The times")
-    own = model_timescales(reduced, n_sets - 1, n_resamples, seed)
-    direct = evidence.dynamics.relaxation or [times.get(TAIL)]
+    own = report.model_timescales(reduced, n_sets - 1, n_resamples, seed)
+    direct = evidence.dynamics.relaxation or [times.get(report.TAIL)]
     relaxations = [name for name in between if name.startswith("relaxation")]
     rows = list(zip_longest(relaxations, own, direct))[: len(relaxations)]
     for name in between:
         if name.startswith("time to leave") and not name.endswith("measured"):
             rows.append((name, between[name], between.get(f"{name}, measured")))
-    for name in times.keys() & {PASSAGE, "mean time to the target"}:
+    for name in times.keys() & {report.PASSAGE, "mean time to the target"}:
         exits = [modelled.estimate for _, modelled, _ in rows[len(relaxations) :]]
         if not np.isclose(exits, times[name].estimate, rtol=0.02).any():  # no repeat
-            rows.append((name, times[name], times.get(MEASURED)))
+            rows.append((name, times[name], times.get(report.MEASURED)))
     book.table(
         pd.DataFrame(rows, columns=["quantity", "model", "measured"], dtype=object),
         f"""Times {in_unit}. In brackets are 95% confidence intervals, which cover the error of a
@@ -233,7 +229,7 @@ if n_sets:
         agree with it. Measurement noise shortens all of these times except the measured relaxation
         times.""",
     ]
-    if rows[-1][0] == PASSAGE:
+    if rows[-1][0] == report.PASSAGE:
         meanings.insert(
             2,
             """The **time from many clusters to one** is the mean first passage time from the states
@@ -382,7 +378,7 @@ tau, compared = (
     {},
 )  # for each time: the truth, the model's, the measured
 if can_compare:
-    in_model = model_timescales(reduced, 2, n_resamples, seed)
+    in_model = report.model_timescales(reduced, 2, n_resamples, seed)
     for k, measured in enumerate(evidence.dynamics.relaxation[:2]):
         compared[f"relaxation $T_{k + 1}$"] = (
             chain.timescales()[k],
@@ -533,7 +529,7 @@ if n_sets:
     spread = (
         f"From run to run, the share of set {widest + 1} ranges from {least} to {most}."
     )
-    drifts = [d for d in evidence.dynamics.drifts if d.quantity == OCCUPANCY]
+    drifts = [d for d in evidence.dynamics.drifts if d.quantity == report.OCCUPANCY]
     if any(drift.between_runs for drift in drifts):
         spread += (
             " **The runs differ** by more than chance, so the model is their average."
@@ -581,7 +577,7 @@ with book.details("The data over time", folded=n_sets > 0):
 if are_features:
     scaled = (runs - runs.mean(runs.dims[:2])) / runs.std(runs.dims[:2])
     distance = (scaled**2).mean("feature") ** 0.5
-    drift = find_drift("distance", distance.values[..., None])
+    drift = report.find_drift("distance", distance.values[..., None])
     runs_differ = bool(drift and drift.between_runs)
     spread = "Runs of one system that are long enough look alike."
     if runs_differ:
@@ -705,7 +701,7 @@ questions = {
     "baselines": "Does the model forecast unseen data as well as simple rules do?",
 }
 # Where the data are too short, a check that is passed could hardly have been failed.
-passed = "Undecided" if found.headline == TOO_SHORT else "Passed"
+passed = "Undecided" if found.headline == report.TOO_SHORT else "Passed"
 lines = [
     f"- *{check.name}.* {questions.get(check.name, '')} "
     f"**{'Noted' if check.is_remark else passed if check.passed else 'FAILED'}**: {check}"

@@ -45,7 +45,7 @@ import numpy as np
 import clusterdyn as cd
 import clusterdyn_book as book
 from clusterdyn import plots
-from clusterdyn_book.cache import cached
+from clusterdyn_book import cached
 
 sizes = book.begin(
     radius=book.between(0.01, 0.5),

@@ -42,8 +42,8 @@ import clusterdyn as cd
 import clusterdyn_book as book
 from clusterdyn import plots
 from clusterdyn.plots import style
-from clusterdyn_book.experiments import PARTITIONS, experiment
-from clusterdyn_book.published import TABLES
+from clusterdyn_book.paper.experiments import PARTITIONS, experiment
+from clusterdyn_book.paper.published import TABLES
 
 sizes = book.begin(n_states=book.integer(4, maximum=30))
 
@@ -345,7 +345,11 @@ book.table(
 # Finite-time TPT has the same cut-off, so it is the one to compare with the count. Stationary TPT
 # has none, and gives a longer duration wherever the paths last about as long as the simulations.
 # The transition time is longer still, since it also [includes the wait](markov_tools.ipynb) in $A$.
-#
+
+# %%
+book.record(by_pi=by_pi, by_visits=by_visits)
+
+# %% [markdown]
 # ## What we learnt
 #
 # When the data never return to $A$, do without $\pi$, and choose the quantity by the question.

@@ -35,7 +35,7 @@ import numpy as np
 import clusterdyn as cd
 import clusterdyn_book as book
 from clusterdyn.plots import style
-from clusterdyn_book.cache import cached
+from clusterdyn_book import cached
 
 sizes = book.begin()
 
@@ -345,7 +345,11 @@ book.say(rf"""
 # [barrier](verdict.ipynb#the-barrier), it means something that data can show: a region that is
 # seldom crossed, between sets that the system visits in turn. A passage that goes one way only,
 # as in the paper's examples, needs none. It must be abrupt, and come after a random wait.
-#
+
+# %%
+book.record(coexistence_sigma=coexistence, growth_rate=four_clusters.eigenvalues[0])
+
+# %% [markdown]
 # ## What we learnt
 #
 # - The free energy is the landscape of the mean-field equation. Runs linger near its stationary

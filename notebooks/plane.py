@@ -579,6 +579,11 @@ book.say(f"""
     spacing of {np.sqrt(2 * 64 / (3**0.5 * n_sites)):.2f}.
 """)
 
+# %%
+book.record(
+    verdict=found.headline, T1=found.relaxation_time, median_collapse=observed.median
+)
+
 # %% [markdown]
 # ## What we learnt
 #

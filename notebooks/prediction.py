@@ -42,8 +42,8 @@ from deeptime.decomposition import TICA, VAMP
 import clusterdyn as cd
 import clusterdyn_book as book
 from clusterdyn.plots import style
-from clusterdyn_book.cache import client
-from clusterdyn_book.experiments import experiment
+from clusterdyn_book import client
+from clusterdyn_book.paper.experiments import experiment
 
 sizes = book.begin(
     horizon=book.integer(1, maximum=30),
@@ -864,7 +864,16 @@ book.figure(
 # does worst where the outcome is a toss-up, with a score of ¼. A model's skill is its distance
 # below that curve, and its distance above the grey area is all that a better model could still
 # gain.
-#
+
+# %%
+book.record(
+    brier={
+        example.name: {name: scores[example][name][0] for name in names}
+        for example in examples
+    }
+)
+
+# %% [markdown]
 # ## What we learnt
 #
 # - Judge a model by a proper score on held-out data, beside a baseline. A binned regression on one

@@ -286,6 +286,9 @@ if failing and durations[0] not in failing and observed[durations[0]].max() < 0.
         that at most {observed[durations[0]].max():.0%} of the runs count as clustered at any time.
     """)
 
+# %%
+book.record(largest_error=errors)
+
 # %% [markdown]
 # ## What we learnt
 #

@@ -37,8 +37,8 @@ import clusterdyn as cd
 import clusterdyn_book as book
 from clusterdyn import plots
 from clusterdyn.kernels.twins import spde_steps
-from clusterdyn_book.cache import cached
-from clusterdyn_book.experiments import experiment
+from clusterdyn_book import cached
+from clusterdyn_book.paper.experiments import experiment
 
 sizes = book.begin()
 
@@ -380,6 +380,12 @@ book.say(f"""
     time in the multichromatic example, and {book.percent(clipping["morse"][1])} in the Morse
     example. Without clipping, mass moves only between neighbouring grid cells.
 """)
+
+# %%
+book.record(
+    median_collapse=medians,
+    mean_clusters={setup: counts.mean() for setup, counts in mean_counts.items()},
+)
 
 # %% [markdown]
 # ## What we learnt

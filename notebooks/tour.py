@@ -24,7 +24,7 @@ import numpy as np
 import clusterdyn as cd
 import clusterdyn_book as book
 from clusterdyn import plots
-from clusterdyn_book.experiments import EXAMPLES, experiment
+from clusterdyn_book.paper.experiments import EXAMPLES, experiment
 
 sizes = book.begin()
 n_runs = sizes.tour_trajectories
@@ -210,7 +210,15 @@ if papers > 1.5 * ours:
 # Ten states still show the route and the order of magnitude, and they can be drawn, so the chapters
 # on the paper use them. Later we [validate that model](validation.ipynb), and see
 # [what makes one forecast well](prediction.ipynb).
-#
+
+# %%
+book.record(
+    verdict=found.headline,
+    T1=found.relaxation_time,
+    survival_error={"analyse": ours, "paper": papers},
+)
+
+# %% [markdown]
 # ## What we learnt
 #
 # Three steps, embed, discretise and count, turn a noisy field into a small matrix. It says how long

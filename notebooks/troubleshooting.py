@@ -44,7 +44,7 @@ from scipy.signal import lfilter
 import clusterdyn as cd
 import clusterdyn_book as book
 from clusterdyn import plots
-from clusterdyn_book.experiments import experiment
+from clusterdyn_book.paper.experiments import experiment
 
 sizes = book.begin(
     small_epsilon=book.positive,
@@ -355,7 +355,11 @@ book.say(
 # %% [markdown]
 # **What to do.** Take the verdict as a result. [How often is the verdict right?](verdict.ipynb)
 # explains how it tells these cases from a switch between sets, and how often it errs.
-#
+
+# %%
+book.record(automatic_epsilon=automatic.epsilon_, T1=slowest, survival_error=errors)
+
+# %% [markdown]
 # ## What we learnt
 #
 # - Look at the embedding first, since no later step can repair it.

@@ -44,8 +44,8 @@ from scipy.stats import chi2
 import clusterdyn as cd
 import clusterdyn_book as book
 from clusterdyn.plots import style
-from clusterdyn_book.cache import client, store_path
-from clusterdyn_book.experiments import experiment
+from clusterdyn_book import client, store_path
+from clusterdyn_book.paper.experiments import experiment
 
 sizes = book.begin(epsilon_factors=book.list_of(book.positive))
 
@@ -516,7 +516,13 @@ if nearest["pi"] > 0.5 > nearest["visits"]:
 # weighted by $\pi$, and why they can differ severalfold between its sizes.
 # [Mean first passage times](passage_times.ipynb) explains why $\pi$ gathers at the edge, and what
 # to report instead.
-#
+
+# %%
+book.record(
+    **{example.name: intervals[example] for example in examples}, coverage=coverage
+)
+
+# %% [markdown]
 # ## What we learnt
 #
 # - Bootstrap whole trajectories, not frames. The interval measures the sampling error for one

@@ -49,7 +49,7 @@ import clusterdyn as cd
 import clusterdyn_book as book
 from clusterdyn import plots
 from clusterdyn.plots import style
-from clusterdyn_book.experiments import experiment
+from clusterdyn_book.paper.experiments import experiment
 
 sizes = book.begin(
     partition=book.one_of("voronoi", "grid"),
@@ -338,6 +338,12 @@ for example, test in tests.items():
         {test.times[step]:g}, where the model puts {test.predicted[step, 0, end]:.0%} in
         ${test.names[end]}$ and the data have {test.observed[step, 0, end]:.0%}.
     """)
+
+# %%
+book.record(
+    tail_time={example.name: tails[example] for example in examples},
+    T1={example.name: fits[example].model.timescales(1)[0] for example in examples},
+)
 
 # %% [markdown]
 # ## What we learnt

@@ -464,6 +464,13 @@ book.say(f"""
 demanding = cd.VerdictSettings(min_crossings=200)
 print(cd.detect_metastability(KINDS["switch"].draw(seed), settings=demanding).reason)
 
+# %%
+book.record(
+    found=study.called[study["has sets"]].mean(),
+    invented=study.called[~study["has sets"]].mean(),
+    covered=study.covered.astype(float).mean(),
+)
+
 # %% [markdown]
 # ## What we learnt
 #

@@ -188,6 +188,11 @@ book.say(f"""
     a binomial test of these two numbers {verdicts[model_p < 0.05, rate_p < 0.05]}.
 """)
 
+# %%
+book.record(
+    verdict=found.headline, T1=found.relaxation_time, median_collapse=observed.median
+)
+
 # %% [markdown]
 # ## What we learnt
 #

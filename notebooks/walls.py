@@ -494,6 +494,16 @@ book.say(f"""
     forecast is rounded to whole steps of its model.
 """)
 
+# %%
+book.record(
+    T1=found.relaxation_time,
+    mean_wait={
+        "walls": between_walls.restricted_mean,
+        "ring": round_ring.restricted_mean,
+    },
+    critical_sigma=measured,
+)
+
 # %% [markdown]
 # ## What we learnt
 #

@@ -8,7 +8,7 @@ from pathlib import Path
 
 import ipykernel.kernelspec
 
-from clusterdyn_book import warm
+from clusterdyn_book.execution import warm
 
 
 def pytest_configure(config):

@@ -14,13 +14,38 @@ jobs:
     runs-on: ubuntu-latest
     timeout-minutes: 90
     steps:
-      - uses: actions/checkout@v4
+      - uses: actions/checkout@v5
         with:
           fetch-depth: 0 # the released notebooks come from the history
-      - uses: actions/setup-python@v5
+      - uses: actions/setup-python@v6
         with:
           python-version: "3.11"
       - run: .ci/run
+
+  python-3-13:
+    runs-on: ubuntu-latest
+    timeout-minutes: 90
+    steps:
+      - uses: actions/checkout@v5
+      - uses: actions/setup-python@v6
+        with:
+          python-version: "3.13"
+      - run: make test PYTHON=python3.13
+      - run: make book
+
+  # The pins hide what a user's pip installs. A deprecation shows here before it becomes an error.
+  newest:
+    runs-on: ubuntu-latest
+    timeout-minutes: 45
+    steps:
+      - uses: actions/checkout@v5
+      - uses: actions/setup-python@v6
+        with:
+          python-version: "3.13"
+      - run: python -m pip install -e ".[book,netcdf]" pytest pytest-xdist nbval
+      - run: >-
+          python -m pytest -n 2 --dist loadfile --ignore tests/book --ignore tests/benchmark
+          -W error::DeprecationWarning -W error::FutureWarning -W error::PendingDeprecationWarning
 
   library:
     strategy:
@@ -31,8 +56,8 @@ jobs:
     timeout-minutes: 45
     steps:
       - run: git config --global core.autocrlf false # the stored fixtures carry checksums
-      - uses: actions/checkout@v4
-      - uses: actions/setup-python@v5
+      - uses: actions/checkout@v5
+      - uses: actions/setup-python@v6
         with:
           python-version: "3.11"
       - run: python -m pip install --no-deps -r requirements.txt
@@ -47,16 +72,16 @@ jobs:
     env:
       REPOSITORY: ${{ github.server_url }}/${{ github.repository }} # for the links to Colab
     steps:
-      - uses: actions/checkout@v4
-      - uses: actions/setup-python@v5
+      - uses: actions/checkout@v5
+      - uses: actions/setup-python@v6
         with:
           python-version: "3.11"
       - run: make book PROFILE=paper
       - run: make test-browser
-      - uses: actions/upload-pages-artifact@v3
+      - uses: actions/upload-pages-artifact@v5
         with:
           path: _build/html
-      - uses: actions/upload-artifact@v4
+      - uses: actions/upload-artifact@v6
         with:
           name: colab
           path: _build/html/colab
@@ -69,9 +94,9 @@ jobs:
       contents: write
     concurrency: colab
     steps:
-      - uses: actions/checkout@v4
+      - uses: actions/checkout@v5
       - run: git switch --orphan colab
-      - uses: actions/download-artifact@v4
+      - uses: actions/download-artifact@v7
         with:
           name: colab
       - run: |
@@ -93,4 +118,4 @@ jobs:
       url: ${{ steps.deployment.outputs.page_url }}
     steps:
       - id: deployment
-        uses: actions/deploy-pages@v4
+        uses: actions/deploy-pages@v5

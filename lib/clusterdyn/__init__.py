@@ -5,7 +5,6 @@ Clustering Dynamics" by Wehlitz, Pavliotis, Schütte and Winkelmann.
 """
 
 import importlib.util
-from typing import Any
 
 import lazy_loader
 
@@ -15,7 +14,7 @@ _load, __dir__, __all__ = lazy_loader.attach_stub(__name__, __file__)
 _released.install()
 
 
-def __getattr__(name: str) -> Any:
+def __getattr__(name: str) -> object:
     module = f"{__name__}.{name}"
     if name not in __all__ and name.isidentifier() and importlib.util.find_spec(module):
         return importlib.import_module(module)

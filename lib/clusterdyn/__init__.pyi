@@ -36,6 +36,7 @@ from .physics.branches import follow_branch as follow_branch
 from .physics.free_energy import FreeEnergy as FreeEnergy
 from .physics.free_energy import free_energy as free_energy
 from .physics.potentials import CustomForce as CustomForce
+from .physics.potentials import CustomPotential as CustomPotential
 from .physics.potentials import Gaussian as Gaussian
 from .physics.potentials import GeneralisedExponential as GeneralisedExponential
 from .physics.potentials import Morse as Morse

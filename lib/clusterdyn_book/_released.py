@@ -3,7 +3,7 @@
 from collections.abc import Callable, Mapping
 from contextlib import suppress
 from math import nan
-from typing import Any
+from typing import Any  # noqa: TID251
 
 import matplotlib.pyplot as plt
 import numpy as np
@@ -15,11 +15,12 @@ from clusterdyn._released import markov_tests, typical_profile
 from clusterdyn.runtime.messages import Unsupported, quiet
 from clusterdyn.verdict.judgement import NO_METASTABILITY, SOUND, TOO_SHORT, WITH_CARE
 from clusterdyn.verdict.report import choices, set_of_frames, set_timescales
-from clusterdyn_book.experiments import PARTITIONS, Experiment, simulate_and_embed
-from clusterdyn_book.figures import figure
-from clusterdyn_book.formatting import number, percent
-from clusterdyn_book.prose import note, say
-from clusterdyn_book.results import (
+from clusterdyn_book.pages.figures import figure
+from clusterdyn_book.pages.formatting import number, percent
+from clusterdyn_book.pages.prose import note, say
+from clusterdyn_book.pages.tables import table
+from clusterdyn_book.paper.experiments import PARTITIONS, Experiment, simulate_and_embed
+from clusterdyn_book.paper.results import (
     RULES,
     Models,
     metastable_sets,
@@ -28,13 +29,12 @@ from clusterdyn_book.results import (
     require_sets,
     side_by_side,
 )
-from clusterdyn_book.tables import table
-from clusterdyn_book.timescales import LABELS, show_timescales
+from clusterdyn_book.paper.timescales import LABELS, show_timescales
 
 #: For each module, the names that are defined below, and what to use in their place.
 SUCCESSORS = {
-    "clusterdyn_book.published": {"QUANTITIES": "clusterdyn_book.timescales.LABELS"},
-    "clusterdyn_book.results": dict.fromkeys(
+    "clusterdyn_book.paper.published": {"QUANTITIES": "clusterdyn_book.paper.timescales.LABELS"},
+    "clusterdyn_book.paper.results": dict.fromkeys(
         [
             "SETTINGS",
             "introduce",
@@ -51,7 +51,7 @@ SUCCESSORS = {
         ],
         "the calls that the chapter 'multichromatic' shows",
     ),
-    "clusterdyn_book.timescales": dict.fromkeys(
+    "clusterdyn_book.paper.timescales": dict.fromkeys(
         ["timescale_intervals", "timescale_table"],
         "the calls that the chapter 'discussion' shows",
     ),
@@ -83,7 +83,7 @@ def analyse(
     return Analysis(**vars(cd.analyse(**locals())))
 
 
-# Of clusterdyn_book.results
+# Of clusterdyn_book.paper.results
 
 #: The parameters that go to the experiment as they are; the others make its system.
 SETTINGS = tuple(name for name in RULES if name not in ("sigma", "n_particles"))
@@ -257,7 +257,7 @@ def show_split_trajectory(experiment: Experiment, reduced: cd.ReducedModel) -> N
     """)
 
 
-# Of clusterdyn_book.timescales
+# Of clusterdyn_book.paper.timescales
 
 
 def timescale_intervals(experiment: Experiment, partition: str) -> dict[str, cd.Interval]:

@@ -1,6 +1,6 @@
 """Look at recordings of profiles, particles or features, report on them, or re-run a chapter."""
 
-# Only the standard library is imported here, so that --help answers at once.
+# Nothing heavy is imported here, so that --help answers at once.
 import argparse
 import codecs
 import importlib.util
@@ -11,12 +11,16 @@ import tempfile
 import unicodedata
 import warnings
 from pathlib import Path
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING
+
+from clusterdyn.version import __version__
 
 if TYPE_CHECKING:
     import xarray as xr
 
-_FLAGS = ("--help", "--out", "--profile", "--parameters")
+    from clusterdyn_book.report.own_files import Reading
+
+_FLAGS = ("--out", "--profile", "--parameters")
 _BOOK = ("papermill", "jupyter_book", "jupytext", "ipykernel", "bs4", "sphinx-mathjax-offline")
 _READING = """\
 options, each as --name VALUE or name=VALUE:
@@ -39,6 +43,7 @@ _ANALYSIS = """\
 
 def _parser() -> argparse.ArgumentParser:
     parser = argparse.ArgumentParser(prog="clusterdyn", description=__doc__)
+    parser.add_argument("--version", action="version", version=f"clusterdyn {__version__}")
     commands = parser.add_subparsers(dest="command", required=True)
 
     def command(name: str, first: str, summary: str, epilog: str) -> argparse.ArgumentParser:
@@ -60,9 +65,24 @@ def _parser() -> argparse.ArgumentParser:
         "re-run a chapter of the book with other parameters",
         "example: clusterdyn run morse sigma=0.35 lag=2",
     )
-    run.add_argument("--out", default="", help="the folder to write to (one under reruns/)")
-    run.add_argument("--profile", default="quick", help="quick, paper or tiny")
-    run.add_argument("--parameters", default="", help="more name=value pairs, as one string")
+    sweep = command(
+        "sweep",
+        "CHAPTER name=a,b,c name=value",
+        "run a chapter for each value of the first parameter, into one table; it resumes",
+        "example: clusterdyn sweep collapse_time sigma=0.3,0.35,0.4 n_particles=500",
+    )
+    notebook = command(
+        "notebook",
+        "CHAPTER name=value",
+        "write a chapter as an unexecuted .ipynb file",
+        "example: clusterdyn notebook tour",
+    )
+    for added in (run, sweep):
+        added.add_argument("--out", default="", help="the folder to write to (one under reruns/)")
+    notebook.add_argument("--out", default="", help="the file or folder to write to (this one)")
+    for added in (run, sweep, notebook):
+        added.add_argument("--profile", default="quick", help="quick, paper or tiny")
+        added.add_argument("--parameters", default="", help="more name=value pairs, as one string")
     return parser
 
 
@@ -73,7 +93,7 @@ def _with_settings_as_words(arguments: list[str]) -> list[str]:
         flag, equals, value = argument.partition("=")
         if argument == "--":
             words += [word if word[:1] != "-" else f"./{word}" for word in waiting]
-        elif not flag.startswith("--") or flag == "--help":
+        elif not flag.startswith("--") or flag in ("--help", "--version"):
             words.append(argument)
         elif flag in _FLAGS:
             flags.append(f"{flag}={value if equals else next(waiting, '')}")
@@ -105,9 +125,9 @@ def _require_book_extra(command: str) -> None:
         )
 
 
-def _reading(files: list[str], settings: dict[str, str]) -> dict[str, Any]:
-    """The chapter's parameters that say how the files are read."""
-    from clusterdyn_book import own_files, rules
+def _reading(files: list[str], settings: dict[str, str]) -> "Reading":
+    from clusterdyn_book.pages import rules
+    from clusterdyn_book.report import own_files
 
     length = rules.sides("length", settings.pop("length")) if "length" in settings else None
     content = settings.pop("content", None) or own_files.likely_content(files, settings)
@@ -121,9 +141,9 @@ def _reading(files: list[str], settings: dict[str, str]) -> dict[str, Any]:
 
 def _read(
     files: list[str], settings: dict[str, str]
-) -> tuple[dict[str, Any], "xr.DataArray", list[str]]:
+) -> tuple["Reading", "xr.DataArray", list[str]]:
     """Read the files and print how. Return the chapter's parameters, the runs, and all warnings."""
-    from clusterdyn_book import own_files
+    from clusterdyn_book.report import own_files
 
     try:
         with warnings.catch_warnings(record=True) as caught:
@@ -136,7 +156,7 @@ def _read(
     return reading, runs, [str(doubt.message) for doubt in caught]
 
 
-def _show_warning(message: Warning | str, *_: Any, **__: Any) -> None:
+def _show_warning(message: Warning | str, *_: object, **__: object) -> None:
     print(f"warning: {message}", file=sys.stderr)
 
 
@@ -154,14 +174,21 @@ def _run(options: argparse.Namespace) -> None:
         return
     _require_book_extra(options.command)
     from clusterdyn.runtime.checks import local_path
-    from clusterdyn_book import handover
-    from clusterdyn_book.build import rerun
+    from clusterdyn_book.build import rerun, sweep
+    from clusterdyn_book.report import handover
 
     out = local_path("--out", options.out) if options.out else None
-    if options.command == "run":
+    if options.command != "report":
         chapter, *words = options.words
+        swept = words.pop(0) if options.command == "sweep" and words else ""
         settings = f"{shlex.join(words)} {options.parameters}"
-        print(f"Wrote {rerun.rerun(chapter, settings, options.profile, out)}")
+        if options.command == "sweep":
+            written = sweep.sweep(chapter, swept, settings, options.profile, out)
+        elif options.command == "notebook":
+            written = rerun.write_notebook(chapter, settings, options.profile, out)
+        else:
+            written = rerun.rerun(chapter, settings, options.profile, out)
+        print(f"Wrote {written}")
         return
     files, given = _files_and_settings(options.words)
     chosen = {name: given.pop(name) for name in rerun.REPORT_CHOICES if name in given}

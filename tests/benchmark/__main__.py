@@ -7,7 +7,7 @@ import os
 import platform
 import re
 from pathlib import Path
-from typing import Any
+from typing import Any  # noqa: TID251
 
 import numba
 import numpy as np

@@ -4,7 +4,7 @@ import tempfile
 from collections.abc import Callable
 from dataclasses import replace
 from functools import partial
-from typing import Any
+from typing import Any  # noqa: TID251
 
 import numpy as np
 from numpy.typing import NDArray

@@ -1,7 +1,7 @@
 """The same work in other libraries. They are optional: the extra ``peers`` installs them."""
 
 from importlib.util import find_spec
-from typing import Any
+from typing import Any  # noqa: TID251
 
 import numba
 import numpy as np

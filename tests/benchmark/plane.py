@@ -4,7 +4,7 @@ import tempfile
 from dataclasses import replace
 from functools import partial
 from pathlib import Path
-from typing import Any
+from typing import Any  # noqa: TID251
 
 import numpy as np
 from tests.benchmark.timing import Job, in_fresh_process, nanoseconds_per_unit, seconds

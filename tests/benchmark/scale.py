@@ -3,14 +3,14 @@
 import tempfile
 from functools import partial
 from pathlib import Path
-from typing import Any
+from typing import Any  # noqa: TID251
 
 from tests.benchmark.timing import in_fresh_process, nanoseconds_per_unit, seconds
 
 import clusterdyn as cd
 from clusterdyn.runtime.parallel import Workers
-from clusterdyn_book.experiments import PARTITIONS, Experiment, both
-from clusterdyn_book.run_profiles import load_profile
+from clusterdyn_book.pages.run_profiles import load_profile
+from clusterdyn_book.paper.experiments import PARTITIONS, Experiment, both
 
 
 def measure() -> dict[str, list[dict[str, Any]]]:

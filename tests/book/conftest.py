@@ -2,7 +2,7 @@ from pathlib import Path
 
 import pytest
 
-from clusterdyn_book import chapters
+from clusterdyn_book.pages import chapters
 
 
 @pytest.fixture(scope="module")

@@ -9,7 +9,7 @@ from nbformat.v4 import new_code_cell, new_notebook, new_output
 
 import clusterdyn as cd
 import clusterdyn_book as book
-from clusterdyn_book import outputs
+from clusterdyn_book.pages import outputs
 
 NAMES = ["</script><b>bold</b>", r"$x_1$ \(y\) `a`: [b](morse.ipynb)", ':::"é" & {c}']
 

@@ -11,8 +11,8 @@ from nbformat.v4 import new_code_cell, new_notebook, new_output
 from clusterdyn_book.build import contents, site
 from clusterdyn_book.build.hygiene import blemishes
 from clusterdyn_book.build.page import lay_out
-from clusterdyn_book.chapters import chapter_names, chapter_path, read_chapter
-from clusterdyn_book.locations import checkout
+from clusterdyn_book.pages.chapters import chapter_names, chapter_path, read_chapter
+from clusterdyn_book.pages.locations import checkout
 
 WORKFLOW = checkout() / ".github" / "workflows" / "book.yml"
 

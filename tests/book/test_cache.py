@@ -11,8 +11,9 @@ from distributed import LocalCluster
 
 import clusterdyn as cd
 from clusterdyn.runtime import sources
-from clusterdyn_book import cache, load_profile
-from clusterdyn_book.experiments import experiment
+from clusterdyn_book import load_profile
+from clusterdyn_book.execution import cache
+from clusterdyn_book.paper.experiments import experiment
 
 SYSTEM = cd.examples.MULTICHROMATIC
 SMALL = {"duration": 2, "n_cells": 16, "dt": 0.01}

@@ -9,8 +9,8 @@ import pytest
 
 from clusterdyn_book.build.colab import Repository
 from clusterdyn_book.build.page import lay_out
-from clusterdyn_book.chapters import chapter_path, read_chapter
-from clusterdyn_book.locations import checkout
+from clusterdyn_book.pages.chapters import chapter_path, read_chapter
+from clusterdyn_book.pages.locations import checkout
 
 COMMIT = "0123abc"
 

@@ -15,9 +15,11 @@ from bs4 import BeautifulSoup
 
 import clusterdyn as cd
 from clusterdyn.runtime import messages
-from clusterdyn_book import command, execute, handover, own_figures, own_files
+from clusterdyn_book import command
 from clusterdyn_book.build import rerun
 from clusterdyn_book.command import main
+from clusterdyn_book.execution import execute
+from clusterdyn_book.report import handover, own_figures, own_files
 
 NAMES = ["=1+1 <b>$x$ *y*.csv", "run 2.csv"]
 

@@ -15,7 +15,7 @@ import clusterdyn_book as book
 from clusterdyn_book.build.hygiene import blemishes
 from clusterdyn_book.build.page import lay_out
 from clusterdyn_book.build.references import reference_of
-from clusterdyn_book.outputs import hints_of
+from clusterdyn_book.pages.outputs import hints_of
 
 
 def unpacked(outputs):

@@ -10,8 +10,8 @@ from myst_parser.config.main import MdParserConfig
 from myst_parser.parsers.mdit import create_md_parser
 
 import clusterdyn_book as book
-from clusterdyn_book import outputs
-from clusterdyn_book.formatting import unescape
+from clusterdyn_book.pages import outputs
+from clusterdyn_book.pages.formatting import unescape
 
 MYST = create_md_parser(
     MdParserConfig(enable_extensions={"dollarmath", "colon_fence", "deflist"}), RendererHTML

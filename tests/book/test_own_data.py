@@ -7,7 +7,7 @@ import clusterdyn as cd
 from clusterdyn.domain.grid import Grid
 from clusterdyn.plots import plot_space_time
 from clusterdyn.verdict.report import set_timescales
-from clusterdyn_book import own_figures, own_files
+from clusterdyn_book.report import own_figures, own_files
 
 X = 2 * np.pi * np.arange(24) / 24
 

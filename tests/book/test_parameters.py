@@ -3,9 +3,9 @@ import pytest
 import clusterdyn_book as book
 from clusterdyn_book.build.download import with_values
 from clusterdyn_book.build.rerun import default_folder, parse_parameters
-from clusterdyn_book.chapters import defaults, read_chapter
-from clusterdyn_book.execute import execute
-from clusterdyn_book.outputs import find_hints
+from clusterdyn_book.execution.execute import execute
+from clusterdyn_book.pages.chapters import defaults, read_chapter
+from clusterdyn_book.pages.outputs import find_hints
 
 
 @pytest.mark.parametrize(
@@ -54,7 +54,9 @@ def test_seed_and_scheduler_need_no_rule_but_only_where_they_are_parameters(tmp_
     assert list(find_hints(execute(source, {"seed": "1e1"}), "record")) == ['{"seed": 10}']
     with pytest.raises(ValueError, match="seed must be a whole number"):
         execute(source, {"seed": -1})
-    monkeypatch.setattr("clusterdyn_book.execute.check_names", lambda *_: None)  # as in papermill
+    monkeypatch.setattr(
+        "clusterdyn_book.execution.execute.check_names", lambda *_: None
+    )  # as in papermill
     with pytest.raises(ValueError, match="unknown parameter 'scheduler'"):
         execute(source, {"scheduler": None})
 

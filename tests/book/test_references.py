@@ -10,7 +10,7 @@ import pytest
 
 from clusterdyn_book.build.download import with_values
 from clusterdyn_book.build.references import PROFILE, reference_of
-from clusterdyn_book.chapters import chapter_names, chapter_path, read_chapter, tags
+from clusterdyn_book.pages.chapters import chapter_names, chapter_path, read_chapter, tags
 
 FOLDER = Path(__file__).parent / "references"
 

@@ -8,17 +8,20 @@ import tempfile
 from pathlib import Path
 
 import nbformat
+import pandas as pd
 import pytest
 from bs4 import BeautifulSoup
 from PIL import Image
 
+import clusterdyn as cd
 import clusterdyn_book as book
-from clusterdyn_book import warm
 from clusterdyn_book.build.download import for_download
 from clusterdyn_book.build.hygiene import blemishes
 from clusterdyn_book.build.page import lay_out
-from clusterdyn_book.chapters import defaults
 from clusterdyn_book.command import main
+from clusterdyn_book.execution import warm
+from clusterdyn_book.execution.execute import execute
+from clusterdyn_book.pages.chapters import defaults
 
 LABEL = "<b>a|b</b> $x$ *y* {doc}`z` --"
 
@@ -44,7 +47,12 @@ def page(folder):
 
 
 def test_the_folder_holds_the_page_the_notebook_and_saved_files(folder):
-    assert {path.name for path in folder.iterdir()} == {"sample.html", "sample.ipynb", "saved.txt"}
+    assert {path.name for path in folder.iterdir()} == {
+        "sample.html",
+        "sample.ipynb",
+        "saved.txt",
+        "results.json",
+    }
     notebook = nbformat.read(folder / "sample.ipynb", as_version=4)
     assert defaults(notebook) == {"profile": "tiny", "sigma": 0.35, "label": LABEL}
     assert list(blemishes(notebook)) == []
@@ -144,3 +152,40 @@ def test_make_passes_its_settings_on_as_typed():
     rule = "show: ; @" + "; ".join(f"printenv {name}" for name in names)
     shown = subprocess.check_output(command, input=rule, cwd=Path(__file__).parents[2], text=True)
     assert shown.splitlines() == [value] * len(names)
+
+
+def test_the_results_are_written_as_strict_json(folder):
+    assert json.loads((folder / "results.json").read_text()) == {"doubled": 0.7, "never": None}
+
+
+def test_a_sweep_gives_one_table_and_resumes(samples, tmp_path, monkeypatch):
+    executed = []
+
+    def counting(source, values, **options):
+        executed.append(values["sigma"])
+        return execute(source, values, **options)
+
+    monkeypatch.setattr("clusterdyn_book.build.sweep.execute", counting)
+    main(["sweep", "sample", "sigma=0.25,1.5", f"--out={tmp_path}"])
+    with pytest.raises(SystemExit, match=r"sigma=-1.*The other runs are in"):
+        main(["sweep", "sample", "sigma=0.25,-1,0.5,1.5", f"--out={tmp_path}"])
+    assert executed == [0.25, 1.5, -1, 0.5]
+    table = pd.read_csv(tmp_path / "sweep.csv", index_col="sigma")
+    assert table.doubled.dropna().to_dict() == {0.25: 0.5, 0.5: 1, 1.5: 3}
+    assert table.stopped[1.5] == "No clusters form at σ = 1.5."
+    main(["sweep", "sample", "sigma=0.25,0.5", "label=other", f"--out={tmp_path}"])
+    assert executed[4:] == [0.25, 0.5]
+
+
+def test_a_chapter_as_a_notebook_replaces_no_file(samples, tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+    main(["notebook", "sample", "sigma=0.25"])
+    assert defaults(nbformat.read("sample.ipynb", as_version=4))["sigma"] == 0.25
+    with pytest.raises(SystemExit, match="may hold your changes"):
+        main(["notebook", "sample"])
+
+
+def test_the_version(capsys):
+    with pytest.raises(SystemExit):
+        main(["--version"])
+    assert capsys.readouterr().out == f"clusterdyn {cd.__version__}\n"

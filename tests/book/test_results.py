@@ -6,10 +6,11 @@ import numpy as np
 import pytest
 
 import clusterdyn as cd
-from clusterdyn_book import load_profile, results, timescales
-from clusterdyn_book.chapters import chapter_path
-from clusterdyn_book.execute import execute, stop_reason
-from clusterdyn_book.experiments import experiment
+from clusterdyn_book import load_profile
+from clusterdyn_book.execution.execute import execute, stop_reason
+from clusterdyn_book.pages.chapters import chapter_path
+from clusterdyn_book.paper import results, timescales
+from clusterdyn_book.paper.experiments import experiment
 
 SMALL = {"profile": "tiny", "n_cells": 64, "n_trajectories": 16}
 NO_PIXELS = {"CLUSTERDYN_DRAW": "0"}

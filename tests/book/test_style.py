@@ -6,7 +6,7 @@ import pytest
 from nbformat.v4 import new_code_cell
 
 from clusterdyn_book.build.page import _visibility
-from clusterdyn_book.chapters import chapter_names, chapter_path, is_prose, read_chapter, tags
+from clusterdyn_book.pages.chapters import chapter_names, chapter_path, is_prose, read_chapter, tags
 
 FUNCTIONS = (ast.FunctionDef, ast.Lambda)
 COMPREHENSIONS = (ast.ListComp, ast.SetComp, ast.DictComp, ast.GeneratorExp)

@@ -9,9 +9,9 @@ import time
 import psutil
 import pytest
 
-from clusterdyn_book import warm
-from clusterdyn_book.execute import ChapterError, execute
-from clusterdyn_book.outputs import find_hints
+from clusterdyn_book.execution import warm
+from clusterdyn_book.execution.execute import ChapterError, execute
+from clusterdyn_book.pages.outputs import find_hints
 
 pytestmark = pytest.mark.skipif(sys.platform != "linux", reason="kernels are forked on Linux only")
 HEAD = """# %% tags=["parameters"]
@@ -60,8 +60,8 @@ def test_a_killed_build_leaves_no_kernel(tmp_path):
     )
     (tmp_path / "chapter.py").write_text(HEAD + code)
     script = """import os, pathlib
-from clusterdyn_book import warm
-from clusterdyn_book.execute import execute
+from clusterdyn_book.execution import warm
+from clusterdyn_book.execution.execute import execute
 with warm.server({}):
     execute(pathlib.Path("chapter.py"), {}, environment={"BUILD": str(os.getpid())})"""
     alone = {name: value for name, value in os.environ.items() if name != warm._ADDRESS}

@@ -73,3 +73,26 @@ def test_a_description_follows_the_force_of_a_subclass(kind):
 def test_refusals(make, message):
     with pytest.raises(ValueError, match=message):
         cd.System(make(), 5.0)
+
+
+@pytest.mark.parametrize("known", [cd.Morse(), cd.Gaussian(0.7), cd.Multichromatic()])
+def test_a_potential_given_as_a_function_has_its_derivative(known):
+    x = np.linspace(-3, 3, 601)
+    own = cd.CustomPotential(lambda r: known(r))
+    np.testing.assert_allclose(own.derivative(x), known.derivative(x), atol=1e-6)
+
+
+def test_the_refusal_of_an_even_function_names_a_remedy_that_works_in_a_plane_too():
+    def well(r):
+        return -math.exp(-(r**2) / 2)
+
+    with pytest.raises(ValueError, match=r"derivative U'.*cd.CustomPotential"):
+        cd.System(well, 10.0)
+    own, known = (cd.System(U, (10, 10)) for U in (cd.CustomPotential(well), cd.Gaussian()))
+    np.testing.assert_allclose(own.derivative([1, 0.5]), known.derivative([1, 0.5]))
+
+
+def test_a_force_that_is_written_for_one_separation():
+    x = np.linspace(-2, 2, 41)
+    force = cd.CustomForce(lambda x: x * np.exp(-np.sum(x**2)))
+    np.testing.assert_allclose(force.derivative(x), x * np.exp(-(x**2)))

@@ -57,3 +57,24 @@ def test_refusals():
             cd.System(**{"potential": cd.Morse(), "length": 5.0, name: 0})
     with pytest.raises(ValueError, match="whole numbers"):
         cd.examples.MORSE.growth_rates([1.5])
+
+
+@pytest.mark.parametrize("length", [4.0, (4.0, 4.0), (4.0, 4.0, 4.0)])
+def test_an_external_force_that_is_written_for_one_point(length):
+    system = cd.System(cd.Gaussian(), length, external=lambda p: p * np.exp(-np.sum(p**2)))
+    points = np.random.default_rng(0).uniform(-2, 2, (50, *np.shape(length)))
+    expected = [p * np.exp(-np.sum(p**2)) for p in points]
+    np.testing.assert_allclose(system.external_derivative(points), expected)
+
+
+def test_an_external_table_is_taken_as_it_stands():
+    x = np.linspace(-2, 2, 41)
+    system = cd.System(cd.Gaussian(), 4.0, external=cd.TabulatedForce(x, 1 + x))
+    np.testing.assert_allclose(system.external_derivative([-1.5, 0, 1]), [-0.5, 1, 2])
+    for short in (x[5:], x[:-5], x[20:-5]):
+        with pytest.raises(ValueError, match="shift or extend the table"):
+            cd.System(cd.Gaussian(), 4.0, external=cd.TabulatedForce(short, short))
+    with pytest.warns(cd.ClusterdynWarning, match="mirrored"):
+        cd.System(cd.Gaussian(), 4.0, external=cd.TabulatedForce(x[20:], x[20:]))
+    with pytest.raises(ValueError, match="the table ends"):
+        cd.System(cd.Gaussian(), (4, 4), external=cd.TabulatedForce(x[20:], x[20:]))

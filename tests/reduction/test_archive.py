@@ -78,3 +78,17 @@ def test_pickled_arrays_and_newer_formats_are_refused(tmp_path):
     np.savez(path, header=json.dumps({"format_version": 5}))
     with pytest.raises(ValueError, match=r"format version 5.*upgrade"):
         cd.load_model(path)
+
+
+def test_a_loaded_model_shows_typical_frames_and_keeps_its_lag(reduced, tmp_path):
+    reduced.save(tmp_path / "model.npz")
+    loaded = cd.load_model(tmp_path / "model.npz")
+    counts = []
+    for state in loaded.model.states:
+        frames = loaded.typical_frames(state, n=2)
+        assert loaded.predict(frames).tolist() == [state, state]
+        counts += cd.count_clusters(frames).tolist()
+    assert sorted(counts) == [1, 1, 2, 2, 3, 3]
+    assert loaded.model.to_deeptime().lagtime == 1
+    with pytest.raises(ValueError, match="there is no state 7"):
+        loaded.typical_frames(7)

@@ -68,10 +68,11 @@ def used_by(source):
 
 
 def record(root):
-    from clusterdyn_book import chapters, load_profile
+    from clusterdyn_book import load_profile
+    from clusterdyn_book.pages import chapters
 
     names = {f"{module}:{name}" for module in PUBLIC for name in resolve(module).__all__}
-    names.add("clusterdyn_book.experiments:Experiment")  # what the chapters call an example
+    names.add("clusterdyn_book.paper.experiments:Experiment")  # what the chapters call an example
     for chapter in chapters.chapter_names():
         names.update(used_by(chapters.chapter_path(chapter).read_text(encoding="utf-8")))
     kinds = {name: kind for name in names if inspect.isclass(kind := resolve(name))}

@@ -8,7 +8,7 @@ import pytest
 
 import clusterdyn as cd
 from clusterdyn.verdict import report
-from clusterdyn_book import results
+from clusterdyn_book.paper import results
 
 
 @pytest.mark.parametrize(

@@ -8,7 +8,8 @@ from pathlib import Path
 
 import pytest
 
-from clusterdyn_book import chapters, load_profile
+from clusterdyn_book import load_profile
+from clusterdyn_book.pages import chapters
 
 HERE = Path(__file__).parent
 SURFACE = runpy.run_path(HERE / "surface.py")

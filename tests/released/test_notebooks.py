@@ -6,7 +6,7 @@ from pathlib import Path
 
 import pytest
 
-from clusterdyn_book.execute import execute, stop_reason
+from clusterdyn_book.execution.execute import execute, stop_reason
 
 HERE = Path(__file__).parent
 CHAPTERS = [

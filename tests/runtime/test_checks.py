@@ -1,4 +1,4 @@
-from pathlib import Path
+from pathlib import PurePosixPath, PureWindowsPath
 
 import numpy as np
 import pytest
@@ -60,7 +60,15 @@ def test_a_single_precision_matrix_is_stochastic():
         cd.MarkovModel(np.float32([[0.5, 0.4999], [0, 1]]))
 
 
-@pytest.mark.parametrize("url", ["s3://bucket/runs.zarr", Path("gs://b/r"), "file://host/runs"])
+@pytest.mark.parametrize(
+    "url",
+    [
+        "s3://bucket/runs.zarr",
+        PurePosixPath("gs://b/r"),
+        PureWindowsPath("gs://b/r"),
+        "file://host/runs",
+    ],
+)
 def test_a_url_is_no_folder(url, tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
     for use in (

@@ -315,15 +315,18 @@ def test_a_file_system_without_hard_links(store, unbroken, monkeypatch):
 
 
 def test_a_file_system_without_locks(store, unbroken, monkeypatch):
-    monkeypatch.setattr("fcntl.flock", refuse(errno.ENOLCK))
+    monkeypatch.setattr(
+        "msvcrt.locking" if os.name == "nt" else "fcntl.flock", refuse(errno.ENOLCK)
+    )
     with pytest.warns(cd.ClusterdynWarning, match=r"runs.zarr has no locks"):
         xr.testing.assert_equal(simulate(40, store), unbroken)
 
 
 def test_any_other_refusal_of_the_system_names_the_store(store, monkeypatch):
-    monkeypatch.setattr(Path, "write_bytes", refuse(errno.EDQUOT))
-    with pytest.raises(OSError, match=r"quota.*runs.zarr"):
+    monkeypatch.setattr(Path, "write_bytes", refuse(errno.ENOSPC))
+    with pytest.raises(OSError, match=r"runs.zarr") as refusal:
         simulate(2, store)
+    assert refusal.value.errno == errno.ENOSPC
 
 
 @pytest.mark.parametrize("folder", ["", "concentration", "time", "x"])
@@ -371,3 +374,10 @@ def test_an_empty_folder_where_nothing_is_renamed_onto_one(store, unbroken, monk
     monkeypatch.setattr(Path, "replace", as_on_windows)
     store.mkdir()
     xr.testing.assert_equal(simulate(20, store), unbroken[:20])
+
+
+def test_a_full_disk_states_sizes_that_can_be_read(store, monkeypatch):
+    full = shutil.disk_usage(".")._replace(free=900)
+    monkeypatch.setattr(shutil, "disk_usage", lambda _: full)
+    with pytest.raises(ValueError, match=r"need [1-9][\d.]* kB .* but 0.9 kB are free"):
+        simulate(20, store)

@@ -250,3 +250,41 @@ def test_a_store_knows_the_walls_and_the_external_force(tmp_path):
     for change in {"external": np.sin}, {"external": None}, {"periodic": True}:
         with pytest.raises(ValueError, match=f"other settings: .*{next(iter(change))} is"):
             cd.simulate_particles(replace(WELLS, **change), 2, **request)
+
+
+@pytest.mark.parametrize("simulate", [cd.simulate_spde, cd.simulate_particles])
+def test_a_store_notices_a_force_that_differs_between_the_systems_probes(simulate, tmp_path):
+    def rippled(p):
+        return p + np.maximum(np.abs(np.sin(4 * np.pi * p)) - 0.1, 0)  # p at every quarter
+
+    def run(external):
+        system = cd.System(FREE, (4, 4, 4), 1000, periodic=False, external=external)
+        return simulate(system, 1, 0.002, 0.002, n_cells=6, store=tmp_path / "runs.zarr")
+
+    run(lambda p: p)
+    run(lambda p: 1 * p)
+    with pytest.raises(ValueError, match="other settings: external_table"):
+        run(rippled)
+
+
+@pytest.mark.parametrize("length", [(10, 10), (6, 6, 6)])
+@pytest.mark.parametrize("width", [0.05, 0.3])
+def test_the_mesh_keeps_its_stated_error_in_a_corner(length, width):
+    system = cd.System(cd.Gaussian(0.7), length, 500, 1e-9, periodic=False)
+    inwards = 0.02 + np.abs(np.random.default_rng(1).normal(0, width, (500, len(length))))
+    start = xr.DataArray(np.divide(length, 2) - inwards, dims=("particle", "coordinate"))
+    request = {"start": start, "dt": 0.01, "keep": "positions", "precision": "double"}
+    mesh, direct = (
+        cd.simulate_particles(system, 1, 0.01, 0.01, forces=forces, **request)
+        for forces in ("mesh", "direct")
+    )
+    error = np.linalg.norm((mesh - direct)[0, 1]) / np.linalg.norm(direct[0, 1] - direct[0, 0])
+    assert mesh.force_error / 10 < error < 1.5 * mesh.force_error
+
+
+def test_a_processor_without_fused_multiply_add_is_named(monkeypatch):
+    cd.simulate_spde(WELLS, duration=1, n_cells=16)  # compiled for the real one
+    monkeypatch.setattr("platform.machine", lambda: "x86_64")
+    monkeypatch.setattr("clusterdyn.kernels.lanes.target_features", lambda: ["+sse2", "-fma"])
+    with pytest.warns(cd.ClusterdynWarning, match="no FMA instructions"):
+        cd.simulate_spde(WELLS, duration=1, n_cells=16)

@@ -2,7 +2,7 @@ import numpy as np
 import pytest
 
 import clusterdyn as cd
-from clusterdyn.validation.baselines import N_FOLDS, Trial
+from clusterdyn.validation.baselines import N_FOLDS, Folds
 
 CHAIN = cd.MarkovModel([[0.8, 0.2, 0], [0, 0.9, 0.1], [0, 0, 1]])
 
@@ -16,7 +16,7 @@ def true_score(trial, labels):
 def test_scores_equal_a_loop_over_frames():
     labels = CHAIN.simulate(29, 0, n_trajectories=12)
     labels[3, 7] = labels[5, 20:] = -1
-    trial = Trial(labels == 2, labels >= 0)
+    trial = Folds(labels == 2, labels >= 0)
     model, constant = [], []
     for h in trial.horizons:
         cases = [
@@ -38,7 +38,7 @@ def test_scores_equal_a_loop_over_frames():
 def test_the_best_feature_is_found_and_noise_does_not_beat_a_constant():
     labels = CHAIN.simulate(39, 0, n_trajectories=300)
     noise = np.random.default_rng(0).random(labels.shape)
-    trial = Trial(labels == 2, labels >= 0)
+    trial = Folds(labels == 2, labels >= 0)
     shares, name = trial.baselines(noise, {"noise": noise, "state": labels})
     constant, useless, table = map(np.sum, shares)
     assert (name, table) == ("state", pytest.approx(true_score(trial, labels), rel=0.02))
@@ -97,7 +97,7 @@ def test_a_passage_time_refuses_sets_that_overlap_or_do_not_occur():
 
 def test_a_large_trial_takes_a_part_of_the_frames_from_all_over():
     values = np.random.default_rng(0).standard_normal((1, 300_000, 1))
-    trial = Trial(values, np.ones((1, 300_000), bool))
+    trial = Folds(values, np.ones((1, 300_000), bool))
     places = trial.part(np.arange(300_000)[None], -1)
     assert 100_000 <= places.size <= 110_000
     assert (places.min(), places.max()) == (0, 299_999)

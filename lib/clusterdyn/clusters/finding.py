@@ -85,6 +85,20 @@ def find_clusters(
     The default ``smoothing`` and ``least_mass`` suit up to eight clusters. Where a frame has more,
     both shrink to fit it, provided that the clusters then hold 70% of the mass and stand out from
     the noise. If you give either another value, the rule is applied as it stands.
+
+    Parameters
+    ----------
+    profiles : array or DataArray
+        Of shape (..., x), (..., y, x) or (..., z, y, x).
+    length : float or tuple, optional
+        The sides of the box, unless the profiles carry them.
+    smoothing, peak, least_mass : float
+        The three numbers of the rule above.
+
+    Returns
+    -------
+    Clusters
+        The centres and masses in each profile.
     """
     frames, grid = as_frames("profiles", profiles, resolve_length(length, profiles))
     return _find(frames, grid, Rule.checked(smoothing, peak, least_mass))
@@ -98,6 +112,20 @@ def count_clusters(
     A profile whose clusters hold less than half of its mass is not yet clustered, and counts 0.
     An absent frame, or a signed field that is no density, counts -1. Only a plain array of fields
     in a plane or a volume needs its ``length``, as a tuple.
+
+    Parameters
+    ----------
+    profiles : array or DataArray
+        Of shape (..., x), (..., y, x) or (..., z, y, x).
+    length : float or tuple, optional
+        The sides of the box, unless the profiles carry them.
+    **rule
+        ``smoothing``, ``peak`` or ``least_mass``; see :func:`find_clusters`.
+
+    Returns
+    -------
+    integer array
+        One count for each profile.
 
     See Also
     --------

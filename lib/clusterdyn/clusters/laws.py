@@ -22,7 +22,7 @@ _REMEDY = "simulate it with cd.simulate_spde or cd.simulate_particles"
 
 
 def laws_of(system: System) -> Laws:
-    """The tables for a short-ranged attraction on a ring. Any other system is refused."""
+    """The tables for a short-ranged attraction on a ring. Other systems are refused."""
     reach, depth = _range_and_depth(system)
     diffusion, step = system.sigma**2 / 2, reach / _CELLS_IN_RANGE
     if depth < _LEAST_DEPTH * diffusion:

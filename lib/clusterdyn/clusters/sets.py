@@ -19,12 +19,18 @@ def cluster_sets(
     Parameters
     ----------
     labels, n_clusters : integer arrays of shape (trajectory, time)
+        Each frame's state, and its number of clusters.
     many : int, optional
         By default, the most clusters that the median trajectory shows, lowered to 2 if need be
         until some state qualifies.
+
+    Returns
+    -------
+    tuple of int, tuple of int
+        The states in A, and those in B. Either may be empty.
     """
     labels = np.ma.array(per_frame("labels", labels))
-    given = np.ma.array(per_frame("n_clusters", n_clusters))
+    given: np.ma.MaskedArray = np.ma.array(per_frame("n_clusters", n_clusters))
     if labels.shape != given.shape:
         raise ValueError(f"labels has shape {labels.shape}, but n_clusters has {given.shape}")
     counts = np.where(labels.mask | given.mask, UNCOUNTED, given.data.astype(float))

@@ -143,7 +143,7 @@ def _account_for_signed_frames(n_signed: int, usable: Mask) -> None:
 def _remove_flicker(seen: Sightings, is_counted: Mask) -> None:
     """A track stays if it counts in three frames in a row, or is once heavy and on its own.
 
-    Any other is dropped, or, where it touches a track that stays, added to that one.
+    Every other is dropped, or, where it touches a track that stays, added to that one.
     """
     frames, slots = np.nonzero(is_counted)
     tracks = seen.tracks[frames, slots]

@@ -1,7 +1,6 @@
 """The least L² distance over shifts: profiles laid out for its kernel, and the general case."""
 
 import math
-from typing import Any, NamedTuple
 
 import numpy as np
 import scipy.fft
@@ -11,14 +10,6 @@ from clusterdyn.domain.grid import Frames, Grid
 from clusterdyn.kernels import l2 as kernel
 from clusterdyn.kernels.lanes import WIDTH, aligned, aligned_zeros
 from clusterdyn.runtime.memory import fits_in_memory
-
-
-class _Prepared(NamedTuple):
-    values: NDArray[np.float32]
-    spectra: NDArray[Any]
-    flat: NDArray[np.bool_]
-    means: NDArray[np.float64]
-    units: NDArray[np.float64]
 
 
 class L2Reference:
@@ -51,7 +42,8 @@ class L2Reference:
         slots = np.ravel_multi_index(
             np.ix_(*map(_bit_reversed, grid.shape, self.sizes)), self.sizes
         )
-        self.plan = roots, slots.ravel(), aligned(np.arange(self.padded) < n_x, np.float32), n_x
+        inside = aligned(np.arange(self.padded) < n_x, np.float32)
+        self.plan = kernel.Plan(roots, slots.ravel(), inside, n_x)
 
     def distances_from(self, profiles: NDArray[np.floating]) -> NDArray[np.float64]:
         grid = self.grid
@@ -63,18 +55,24 @@ class L2Reference:
         spectra = grid.flat(scipy.fft.fftn(rows[::2] + 1j * rows[1::2], self.sizes, grid.axes))
         prepared = self._prepared(centred, 2 * self.padded, spectra, levels)
         distances = np.empty((len(profiles), self.n_profiles))
-        scratch = tuple(aligned_zeros((n, WIDTH), np.float32) for n in (2 * spectra.shape[1], 6))
+        work, leaders = (aligned_zeros((n, WIDTH), np.float32) for n in (2 * spectra.shape[1], 6))
         columns = None
         for roots in self.roots_y:
             buffers = aligned_zeros((2, 2 * len(roots), WIDTH), np.float32)
-            columns = roots, np.ones_like(roots), *buffers
-        kernel.all_pairs(prepared, self.prepared, self.plan, columns, scratch, distances)
+            columns = kernel.Columns(roots, np.ones_like(roots), *buffers)
+        kernel.all_pairs(prepared, self.prepared, self.plan, columns, (work, leaders), distances)
         return np.multiply(distances, grid.volume**0.5, out=distances)
 
-    def _prepared(self, centred: Any, width: int, spectra: NDArray[Any], levels: Any) -> _Prepared:
+    def _prepared(
+        self,
+        centred: NDArray[np.float64],
+        width: int,
+        spectra: NDArray[np.inexact],
+        levels: list[NDArray[np.float64]],
+    ) -> kernel.Prepared:
         lines = centred.reshape(len(centred), -1, self.grid.shape[-1])
         repeated = aligned(np.take(lines, np.arange(width), axis=2, mode="wrap"), np.float32)
-        return _Prepared(repeated, spectra, np.ptp(centred, axis=1) == 0, *levels)
+        return kernel.Prepared(repeated, spectra, np.ptp(centred, axis=1) == 0, *levels)
 
 
 class SlidingReference:

@@ -1,7 +1,7 @@
 """Distances between all pairs of two sets of profiles, in blocks on all cores."""
 
 from collections.abc import Callable, Iterator
-from typing import Any, Protocol
+from typing import Protocol
 
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
@@ -233,7 +233,7 @@ def _as_matrix(
     return frames.reshape(-1, *space.shape), space
 
 
-def _measure(reference: Reference, job: tuple[NDArray[Any], ...], monitor: Monitor) -> None:
+def _measure(reference: Reference, job: tuple[NDArray[np.floating], ...], monitor: Monitor) -> None:
     """Each thread fills its own rows: first touching so much memory is work worth sharing."""
     profiles, out = job
     out[...] = reference.distances_from(profiles)

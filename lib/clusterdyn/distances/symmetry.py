@@ -1,7 +1,7 @@
 """Distances that also ignore the box's reflections and turns, or respect a view's edges."""
 
 from itertools import permutations
-from typing import Any
+from typing import Any  # noqa: TID251
 
 import numpy as np
 from numpy.typing import NDArray

@@ -1,7 +1,5 @@
 """Profiles checked and laid out for the Wasserstein kernel."""
 
-from typing import NamedTuple
-
 import numpy as np
 from numpy.typing import NDArray
 from scipy.spatial.distance import cdist
@@ -52,16 +50,6 @@ class UnshiftedWassersteinReference:
         return h * np.array([np.abs(g - np.median(g, 1, keepdims=True)).sum(1) for g in gaps])
 
 
-class _Prepared(NamedTuple):
-    cdf: NDArray[np.float32]
-    cdf_twice: NDArray[np.float32]
-    integral: NDArray[np.float32]
-    running_means: NDArray[np.float32]
-    arc_means: NDArray[np.float32]
-    magnitude: NDArray[np.float32]
-    sharpness: NDArray[np.float64]
-
-
 class WassersteinReference:
     """A set of densities, prepared once for measuring distances to it."""
 
@@ -72,7 +60,7 @@ class WassersteinReference:
         self.padded = -(-self.n_cells // WORD) * WORD
         self.prepared = self._prepare(profiles)
 
-    def _prepare(self, profiles: NDArray[np.floating]) -> _Prepared:
+    def _prepare(self, profiles: NDArray[np.floating]) -> kernel.Prepared:
         n, width = self.n_cells, max(self.n_cells // N_ARCS, 1)
         masses = profiles / profiles.sum(axis=1, keepdims=True, dtype=np.float64)
         # The coarse bound is tightest if an arc ends at the largest cluster.
@@ -90,7 +78,7 @@ class WassersteinReference:
         twice = np.arange(2 * self.padded)
         once = repeated(cdf, twice[: self.padded])
         once[:, n:] = np.nan
-        return _Prepared(
+        return kernel.Prepared(
             cdf=once,
             cdf_twice=repeated(cdf, twice),
             integral=repeated(integral, twice),
@@ -103,8 +91,10 @@ class WassersteinReference:
     def distances_from(self, profiles: NDArray[np.floating]) -> NDArray[np.float64]:
         gaps, bounds, padding = aligned_zeros((3, self.padded), np.float32)
         padding[self.n_cells :] = np.inf
-        changes = np.empty(2 * self.n_cells, np.int64), np.empty(2 * self.n_cells, np.float32)
+        changes = kernel.SignChanges(
+            np.empty(2 * self.n_cells, np.int64), np.empty(2 * self.n_cells, np.float32)
+        )
         costs = np.empty((len(profiles), self.n_profiles))
-        scratch = gaps, bounds, padding, changes
+        scratch = kernel.Scratch(gaps, bounds, padding, changes)
         kernel.all_pairs(self._prepare(profiles), self.prepared, self.n_cells, scratch, costs)
         return costs * (self.length / self.n_cells)

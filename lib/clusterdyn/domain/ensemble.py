@@ -4,12 +4,12 @@ import json
 import os
 from collections.abc import Iterator
 from dataclasses import dataclass
-from typing import Any
+from typing import TypeAlias
 
 import numpy as np
 import pandas as pd
 import xarray as xr
-from numpy.typing import NDArray
+from numpy.typing import ArrayLike, NDArray
 
 from clusterdyn.domain.copies import warn_of_copies
 from clusterdyn.domain.features import (
@@ -43,6 +43,9 @@ from clusterdyn.runtime.store import open_finished
 
 _SAMPLED_TRAJECTORIES = 64
 _CELLS_PER_CHUNK = 2**20
+
+#: Trajectories: a DataArray, a DataFrame, an array, a list of them, or the path of a store.
+Runs: TypeAlias = ArrayLike | pd.DataFrame | xr.Dataset | os.PathLike[str]
 
 
 @dataclass(frozen=True, eq=False)
@@ -103,7 +106,7 @@ class Ensemble:
 
 
 def as_ensemble(
-    runs: Any,
+    runs: Runs | Ensemble,
     length: Length | None = None,
     interval: float | None = None,
     *,
@@ -139,7 +142,7 @@ def as_ensemble(
 _Admitted = tuple[xr.DataArray, Space, list[xr.DataArray]]
 
 
-def _as_features(runs: Any) -> _Admitted:
+def _as_features(runs: ArrayLike) -> _Admitted:
     parts = feature_trajectories(runs)
     space = max(map(space_of, parts), key=lambda found: (len(found.names), len(found.periods)))
     for k, part in enumerate(parts):
@@ -150,9 +153,9 @@ def _as_features(runs: Any) -> _Admitted:
     return space.named(values).rename(dim_0="trajectory", dim_1="time"), space, parts
 
 
-def _as_profiles(runs: Any, length: Length | None) -> _Admitted:
+def _as_profiles(runs: ArrayLike, length: Length | None) -> _Admitted:
     is_list = isinstance(runs, list | tuple)
-    given = runs if is_list else [runs]
+    given: list[ArrayLike] = list(runs) if isinstance(runs, list | tuple) else [runs]
     parts = [as_trajectories("runs", p) if not is_list or np.ndim(p) > 1 else p for p in given]
     labelled = [part for part in parts if isinstance(part, xr.DataArray)]
     length = resolve_length(length, *labelled)
@@ -160,7 +163,7 @@ def _as_profiles(runs: Any, length: Length | None) -> _Admitted:
     if is_list or not labelled:
         data = xr.DataArray(_padded(parts if is_list else runs, dims), dims=(*DIMS[:2], *dims))
     else:
-        data = with_standard_dims("runs", parts[0], dims)
+        data = with_standard_dims("runs", labelled[0], dims)
     grids = {grid_of("runs", part, data.shape, length) for part in [*labelled] or [data]}
     if len(grids) > 1:
         raise ValueError(
@@ -232,7 +235,7 @@ def time_unit_of(data: object) -> str:
     return times_of(data)[1] if isinstance(data, LABELLED) else getattr(data, "time_unit", "")
 
 
-def _padded(runs: Any, space: tuple[str, ...]) -> Frames:
+def _padded(runs: object, space: tuple[str, ...]) -> Frames:
     rank = 1 + len(space)  # of one trajectory
     if not (isinstance(runs, list | tuple) and runs and np.ndim(runs[0]) == rank):
         values = as_floats("runs", runs)
@@ -273,7 +276,18 @@ class NegativeMassTally:
 
 
 def open_store(path: str | os.PathLike[str]) -> xr.DataArray:
-    """What a simulator wrote to ``store=path``, read lazily once every chunk proves whole."""
+    """What a simulator wrote to ``store=path``, read lazily once every chunk proves whole.
+
+    Parameters
+    ----------
+    path : path
+        The store's folder.
+
+    Returns
+    -------
+    xarray.DataArray
+        The runs, as the simulator returned them.
+    """
     tally = NegativeMassTally()
     runs = open_finished(path, tally.add)
     return tally.note_on(runs) if "length" in runs.attrs else runs

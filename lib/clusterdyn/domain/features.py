@@ -114,7 +114,7 @@ def as_frames_or_features(
 
 
 def feature_trajectories(runs: object) -> list[xr.DataArray]:
-    """Any form of ``runs`` as arrays (trajectory, time, feature), with the times that they have."""
+    """Each form of ``runs`` as arrays (trajectory, time, feature), with their own times."""
     if isinstance(runs, list | tuple) and _lists_trajectories(runs):
         return [part for run in runs for part in feature_trajectories(run)]
     if isinstance(runs, pd.DataFrame | pd.Series):

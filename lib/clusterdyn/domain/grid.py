@@ -3,7 +3,8 @@
 import math
 from collections.abc import Mapping
 from dataclasses import dataclass, replace
-from typing import Any, Self
+from types import EllipsisType
+from typing import Any, Self  # noqa: TID251
 
 import numpy as np
 import xarray as xr
@@ -42,7 +43,7 @@ class Grid:
         object.__setattr__(self, "periodic", self.periodic or (True,) * self.ndim)
 
     @classmethod
-    def of(cls, length: Any, n_cells: Any, *, fewest: int = 1, bytes_each: int = 24) -> Self:
+    def of(cls, length: object, n_cells: object, *, fewest: int = 1, bytes_each: int = 24) -> Self:
         """The grid for a user's arguments, if work of ``bytes_each`` a cell fits in memory."""
         lengths = checks.sides("length", length, checks.positive)
         sizes = checks.sides("n_cells", n_cells, lambda name, n: checks.integer(name, n, fewest))
@@ -128,7 +129,7 @@ class Grid:
         sides = zip("xyz", self.shape[::-1], self.lengths, strict=False)
         return {dim: (np.arange(n) + 0.5) * (side / n) - side / 2 for dim, n, side in sides}
 
-    def position(self, cells: NDArray[Any]) -> NDArray[np.float64]:
+    def position(self, cells: NDArray[np.float64]) -> NDArray[np.float64]:
         """Where a fractional cell number, or one for each axis, lies after any turns."""
         return ((cells + 0.5) / self.shape[::-1] % 1 - 0.5) * self.lengths
 
@@ -139,7 +140,7 @@ class Grid:
         )
 
     def present(self, frames: Frames) -> NDArray[np.bool_]:
-        first_cell: Any = (..., *[0] * self.ndim)
+        first_cell: tuple[EllipsisType | int, ...] = (..., *[0] * self.ndim)
         return ~np.isnan(frames[first_cell])
 
     def mass(self, frames: Frames) -> NDArray[np.float64]:
@@ -151,7 +152,9 @@ class Grid:
     def is_density(self, frames: Frames) -> NDArray[np.bool_]:
         return is_density(self.mass(frames), self.negative_mass(frames))
 
-    def histogram(self, turns: NDArray[Any], frame: NDArray[Any], n_frames: int) -> Frames:
+    def histogram(
+        self, turns: NDArray[np.floating], frame: NDArray[np.integer], n_frames: int
+    ) -> Frames:
         """Profiles of mass 1 from particles at ``turns * length``, each in the given ``frame``.
 
         ``turns`` is (particle, coordinate). A particle at NaN is left out, and a frame with
@@ -168,20 +171,20 @@ class Grid:
         return density.reshape(-1, *self.shape)
 
     @property
-    def attrs(self) -> dict[str, Any]:
+    def attrs(self) -> dict[str, object]:
         """Numbers and lists of them, which any format can hold."""
         if self.ndim == 1:
             return {"length": self.length, "n_cells": self.n_cells, **self.edges}
         return {"length": list(self.lengths), "n_cells": list(self.shape[::-1]), **self.edges}
 
-    def named(self, frames: Frames) -> Any:
+    def named(self, frames: Frames) -> Frames | xr.DataArray:
         """Frames in a form that brings them back through the door onto this grid."""
         leading = [f"dim_{k}" for k in range(frames.ndim - self.ndim)]
         if not self.edges:
             return frames
         return xr.DataArray(frames, dims=(*leading, *self.dims), attrs=self.attrs)
 
-    def label(self, values: Frames, interval: float, attrs: Mapping[str, Any]) -> xr.DataArray:
+    def label(self, values: Frames, interval: float, attrs: Mapping[str, object]) -> xr.DataArray:
         """Wrap an array (trajectory, time, ...) as every simulator and reader returns it.
 
         ``attrs`` holds only strings and numbers, so that the array can be saved in any format.

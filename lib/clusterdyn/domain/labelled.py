@@ -1,12 +1,12 @@
 """What pandas, xarray and masked arrays say beyond their values: axes, times, absent entries."""
 
-from collections.abc import Sequence
-from typing import Any
+from collections.abc import Hashable, Sequence
+from typing import TypeVar, cast
 
 import numpy as np
 import pandas as pd
 import xarray as xr
-from numpy.typing import NDArray
+from numpy.typing import ArrayLike
 
 from clusterdyn.domain import names
 from clusterdyn.domain.grid import DIMS
@@ -15,14 +15,19 @@ from clusterdyn.runtime import checks
 from clusterdyn.runtime.messages import warn
 
 LABELLED = (xr.DataArray, pd.DataFrame, pd.Series)
+Data = TypeVar("Data")
 _TO_A_READER = " to cd.read_features or cd.read_profiles"
 
 
-def unmasked(data: Any) -> NDArray[Any]:
+def unmasked(data: object) -> np.ndarray:
     """``data`` as an array, with NaN for what is masked, also within a list."""
+    if type(data).__module__.startswith("scipy.sparse"):  # SciPy's is slow to import
+        raise TypeError("sparse input is not supported; pass its .toarray()")
     if isinstance(data, list | tuple) and any(map(np.ma.isMA, data)):
         data = np.ma.stack(data)
-    return np.ma.filled(data.astype(float), np.nan) if np.ma.isMA(data) else np.asarray(data)
+    if isinstance(data, np.ma.MaskedArray):
+        return np.ma.filled(data.astype(float), np.nan)
+    return np.asarray(data)
 
 
 def _role(name: object) -> str | None:
@@ -62,16 +67,16 @@ def _runs_over_time(index: pd.Index) -> bool:
     return _role(index.name) in names.CLOCK or index.dtype.kind in "mM"
 
 
-def in_order(name: str, data: Any, across: Sequence[str] = names.SPACE) -> Any:
+def in_order(name: str, data: Data, across: Sequence[str] = names.SPACE) -> Data:
     """Labelled data as (..., trajectory, time, last), where ``last`` has a role in ``across``."""
     if isinstance(data, pd.DataFrame):
-        data = _indexed(data, across)
-        if data.index.nlevels > 1 and any(_role(key) in across for key in data.index.names):
+        table = _indexed(data, across)
+        if table.index.nlevels > 1 and any(_role(key) in across for key in table.index.names):
             raise ValueError(
                 f"{name} is a long table; pass it through cd.read_profiles or cd.read_particles"
             )
-        is_turned = _role(data.index.name) in across or _runs_over_time(data.columns)
-        return data.T if is_turned else data
+        is_turned = _role(table.index.name) in across or _runs_over_time(table.columns)
+        return table.T if is_turned else table
     if not isinstance(data, xr.DataArray):
         return data
     roles = {dim: _role(dim) for dim in data.dims}
@@ -79,19 +84,21 @@ def in_order(name: str, data: Any, across: Sequence[str] = names.SPACE) -> Any:
     last = box_dims(data, name) if across == names.SPACE else ()
     unnamed = [dim for dim in data.dims if roles[dim] not in (*names.CLOCK, "trajectory")]
     first = [dim for dim in data.dims if roles[dim] == "trajectory"]
-    return data.transpose(*first, ..., *(last or named[:1] or unnamed[-1:]))
+    return cast("Data", data.transpose(*first, ..., *(last or named[:1] or unnamed[-1:])))
 
 
-def space_dims(data: Any) -> dict[Any, str]:
+def space_dims(data: object) -> dict[Hashable, str]:
     """The role of each dimension that is named as one of space; x comes before y."""
     dims = data.dims if isinstance(data, xr.DataArray) else ()
     roles = [_role(dim) for dim in dims]
     return {dims[i]: str(roles[i]) for i in names.space_axes(roles)}
 
 
-def box_dims(data: Any, name: str = "profiles") -> tuple[Any, ...]:
+def box_dims(data: object, name: str = "profiles") -> tuple[Hashable, ...]:
     """The dimensions (y, x) or (z, y, x), if their names say that the data are no line."""
-    first, *others = space_dims(data).items() or [(None, "")]
+    if not (isinstance(data, xr.DataArray) and space_dims(data)):
+        return ()
+    first, *others = space_dims(data).items()
     rivals = [dim for dim, role in others if names.spans_plane(role, data.sizes[dim])]
     if len(rivals) > 2:
         raise ValueError(
@@ -101,7 +108,7 @@ def box_dims(data: Any, name: str = "profiles") -> tuple[Any, ...]:
     return (*rivals[::-1], first[0]) if rivals else ()
 
 
-def as_trajectories(name: str, data: Any) -> Any:
+def as_trajectories(name: str, data: ArrayLike) -> ArrayLike:
     """Labelled profiles as a DataArray with its dimensions in order, and its times."""
     data = in_order(name, data)
     if isinstance(data, pd.DataFrame):
@@ -127,7 +134,7 @@ def with_standard_dims(name: str, data: xr.DataArray, space: tuple[str, ...]) ->
     return data if dims == wanted else data.expand_dims("trajectory")
 
 
-def times_of(data: Any) -> tuple[NDArray[Any] | None, str]:
+def times_of(data: xr.DataArray | pd.DataFrame | pd.Series) -> tuple[np.ndarray | None, str]:
     """The times that label the frames, if any do, and their unit. Dates become seconds."""
     unit = str(data.attrs.get("time_unit", ""))
     if isinstance(data, xr.DataArray):
@@ -148,7 +155,7 @@ def times_of(data: Any) -> tuple[NDArray[Any] | None, str]:
     return (np.full(len(index), np.nan) if is_clock else None), unit
 
 
-def even_step(times: NDArray[Any]) -> float:
+def even_step(times: np.ndarray) -> float:
     """The step of two or more evenly rising times; NaN for any others."""
     steps = np.diff(checks.as_written(times))
     slack = 2 * np.spacing(np.abs(times).max()) if times.dtype == np.float32 else 0
@@ -167,7 +174,7 @@ def _time_first(frame: pd.DataFrame) -> pd.DataFrame | None:
     return None
 
 
-def per_frame(name: str, data: Any) -> Any:
+def per_frame(name: str, data: Data) -> Data | np.ndarray:
     """Labelled data with one value a frame as an array (trajectory, time) or (time,)."""
     if isinstance(data, xr.DataArray):
         first, last = (
@@ -190,7 +197,7 @@ def per_frame(name: str, data: Any) -> Any:
     return data.to_numpy()
 
 
-def frame_steps(data: Any) -> list[float]:
+def frame_steps(data: object) -> list[float]:
     """The time between frames in each labelled part of data with one value a frame."""
     parts = data if isinstance(data, list | tuple) else [data]
     parts = [_time_first(part) if isinstance(part, pd.DataFrame) else part for part in parts]

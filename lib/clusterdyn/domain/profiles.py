@@ -1,7 +1,7 @@
 """The door for profiles that come without times, and the public helpers for them."""
 
 import os
-from typing import Any
+from typing import Any  # noqa: TID251
 
 import numpy as np
 import xarray as xr
@@ -19,7 +19,7 @@ READ_FIRST = "read it first, with cd.read_profiles(path, length) or cd.read_part
 __getattr__ = forwarding(__name__)
 
 
-def resolve_length(length: Any, *data: object) -> Length:
+def resolve_length(length: object, *data: object) -> Length:
     """The length that was given, or that the data carry. They must agree.
 
     It is a pair for a plane and a triple for a volume. Where the dimensions are named, one
@@ -45,7 +45,7 @@ def resolve_length(length: Any, *data: object) -> Length:
     return first if len(first) > 1 else first[0]
 
 
-def carried(data: Any, key: str) -> Any:
+def carried(data: object, key: str) -> Any:
     """What the attrs say of each axis. A cut through a box keeps all entries, and means its own."""
     value: Any = data.attrs.get(key) if isinstance(data, xr.DataArray) else None
     roles = space_dims(data)
@@ -56,11 +56,11 @@ def carried(data: Any, key: str) -> Any:
     return np.ravel(value)[places].squeeze().tolist()
 
 
-def carried_length(data: Any) -> Any:
+def carried_length(data: object) -> Length | None:
     return carried(data, "length")
 
 
-def grid_of(name: str, data: Any, shape: tuple[int, ...], length: Length) -> Grid:
+def grid_of(name: str, data: object, shape: tuple[int, ...], length: Length) -> Grid:
     """The grid of ``data``, whose axes are in order and have this ``shape``."""
     lengths = length if isinstance(length, tuple) else (length,)
     ndim, n_named = len(lengths), len(box_dims(data)) or min(len(space_dims(data)), 1)
@@ -78,12 +78,12 @@ def grid_of(name: str, data: Any, shape: tuple[int, ...], length: Length) -> Gri
     return grid.with_edges(True if periodic is None else periodic, carried(data, "anchored"))
 
 
-def refuse_positions(name: str, data: Any) -> None:
+def refuse_positions(name: str, data: object) -> None:
     if isinstance(data, xr.DataArray) and data.name == "position" and "particle" in data.dims:
         raise ValueError(f"{name} holds positions; count them into cells with cd.read_particles")
 
 
-def as_floats(name: str, data: Any, along: str = "cells") -> Frames:
+def as_floats(name: str, data: object, along: str = "cells") -> Frames:
     """``data`` as a float array (..., x), with NaN for what is masked."""
     items = data if isinstance(data, list | tuple) else [data]
     if along == "cells" and items:
@@ -181,9 +181,19 @@ def looks_like_planes(values: Frames) -> bool:
 
 
 def cell_centres(length: Length, n_cells: int | tuple[int, ...]) -> Any:
-    """Centres of ``n_cells`` equal cells that tile ``[-length / 2, length / 2)``.
+    """Centres of equal cells that tile ``[-length / 2, length / 2)``.
 
-    For a plane or a volume, whose length is a tuple, they come as an array for each of x, y, z.
+    Parameters
+    ----------
+    length : float or tuple
+        Of the line, or the sides of the box.
+    n_cells : int or tuple
+        Along each side.
+
+    Returns
+    -------
+    array, or a tuple of arrays
+        In a plane or a volume, one for each of x, y and z.
     """
     grid = Grid.of(length, n_cells)
     return tuple(grid.centres.values()) if grid.ndim > 1 else grid.centres["x"]
@@ -192,12 +202,25 @@ def cell_centres(length: Length, n_cells: int | tuple[int, ...]) -> Any:
 def profiles_from_positions(
     positions: ArrayLike, length: Length, n_cells: int | tuple[int, ...] = 256
 ) -> NDArray[np.float64]:
-    """Histogram positions (..., particle) into profiles (..., n_cells) of mass 1.
+    """Histogram positions into profiles of mass 1.
 
-    In a plane, ``length`` is a pair, positions are (..., particle, 2) and profiles (..., y, x);
-    likewise in a volume. Positions are taken modulo ``length`` into ``[-length / 2, length / 2)``;
-    between walls, use :func:`read_particles`. NaN marks a missing particle; those are left out,
-    with a warning that counts them.
+    Positions are taken modulo ``length`` into ``[-length / 2, length / 2)``; between walls, use
+    :func:`read_particles`. NaN marks a missing particle; those are left out, with a warning that
+    counts them.
+
+    Parameters
+    ----------
+    positions : array
+        Of shape (..., particle), or (..., particle, coordinate) on several axes.
+    length : float or tuple
+        Of the ring, or the sides of the box.
+    n_cells : int or tuple
+        Along each side.
+
+    Returns
+    -------
+    array
+        Profiles (..., x), (..., y, x) or (..., z, y, x).
     """
     pairs = [d for d in getattr(positions, "dims", ()) if names.role(str(d)) == "coordinate"]
     points = as_floats("positions", positions, "particles").astype(float, copy=False)
@@ -205,7 +228,7 @@ def profiles_from_positions(
         if pairs:
             raise ValueError("positions has several coordinates; pass length=(x, y), or choose one")
         points = points[..., None]
-    elif pairs:
+    elif pairs and isinstance(positions, xr.DataArray):
         dims = in_order("positions", positions, ("particle",)).dims
         points = np.moveaxis(points, dims.index(pairs[0]), -1)
     if points.ndim < 2 or points.shape[-1] != np.size(length):
@@ -224,11 +247,24 @@ def profiles_from_positions(
     if missing.any():
         warn(f"{missing.sum()} of {missing.size} positions are NaN and were left out")
     frame = np.repeat(np.arange(n_frames), missing.shape[-1])
-    density: Any = grid.histogram(points / grid.lengths, frame, n_frames)
-    return density.reshape(*missing.shape[:-1], *grid.shape)
+    density = grid.histogram(points / grid.lengths, frame, n_frames)
+    return np.asarray(density, np.float64).reshape(*missing.shape[:-1], *grid.shape)
 
 
 def negative_mass(profiles: ArrayLike, length: Length | None = None) -> NDArray[np.float64]:
-    """Mass of each profile's negative part, as a positive number; (..., x) -> (...)."""
+    """Mass of each profile's negative part, as a positive number.
+
+    Parameters
+    ----------
+    profiles : array or DataArray
+        Of shape (..., x), (..., y, x) or (..., z, y, x).
+    length : float or tuple, optional
+        The sides of the box, unless the profiles carry them.
+
+    Returns
+    -------
+    array
+        One number for each profile.
+    """
     frames, grid = as_frames("profiles", profiles, resolve_length(length, profiles))
     return grid.negative_mass(frames)

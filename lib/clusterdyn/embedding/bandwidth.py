@@ -38,7 +38,18 @@ class KernelSums:
 
 
 def kernel_sums(distances: ArrayLike) -> KernelSums:
-    """Apply the kernel-sum criterion to a square matrix of distances."""
+    """Apply the kernel-sum criterion to a square matrix of distances.
+
+    Parameters
+    ----------
+    distances : array of shape (n, n)
+        As from :func:`pairwise_distances`.
+
+    Returns
+    -------
+    KernelSums
+        The sums against ε, the suggested ε, and the estimate of the dimension.
+    """
     matrix = np.asarray(distances, dtype=float)
     if matrix.ndim != 2 or len(matrix) != matrix.shape[1] or not np.isfinite(matrix).all():
         raise ValueError(f"distances must be a finite square matrix, got shape {matrix.shape}")

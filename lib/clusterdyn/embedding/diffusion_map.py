@@ -2,10 +2,12 @@
 
 from dataclasses import dataclass
 from importlib import import_module
-from typing import Any, Self
+from typing import TYPE_CHECKING, Self, cast
 
 import numpy as np
+import pandas as pd
 import scipy.linalg
+import xarray as xr
 from numpy.typing import ArrayLike, NDArray
 from scipy.sparse.csgraph import connected_components
 from sklearn.base import BaseEstimator, ClassNamePrefixFeaturesOutMixin, TransformerMixin
@@ -36,6 +38,9 @@ from clusterdyn.runtime import checks
 from clusterdyn.runtime.memory import fits_in_memory
 from clusterdyn.runtime.messages import warn
 from clusterdyn.runtime.parallel import Monitor, Workers, split
+
+if TYPE_CHECKING:
+    from distributed import Client
 
 MOST_TRAINING_PROFILES = 10_000
 _NO_LINK = 1e-8
@@ -224,7 +229,7 @@ class DiffusionMap(  # type: ignore[call-arg]
         return len(self.eigenvalues_)
 
     def transform(
-        self, profiles: ArrayLike, *, client: Any = None, progress: bool = True
+        self, profiles: ArrayLike, *, client: "Client | None" = None, progress: bool = True
     ) -> NDArray[np.float64]:
         """Embed profiles (..., x) as (..., n_components), in bounded memory.
 
@@ -233,19 +238,37 @@ class DiffusionMap(  # type: ignore[call-arg]
         """
         extended = self._extend(profiles, Workers(self.n_threads, client, progress))
         self.warn_if_far(extended[..., -1])
-        table = getattr(self, "_sklearn_output_config", {}).get("transform", "default")
-        if table == "default" or extended.ndim != 2:
-            return extended[..., :-1]
-        columns = dict(zip(self.get_feature_names_out(), extended.T, strict=False))
-        indexed = table == "pandas" and hasattr(profiles, "iloc")
-        return import_module(table).DataFrame(columns, *[profiles.index] if indexed else [])  # type: ignore[union-attr]
+        return cast("NDArray[np.float64]", self._as_configured(extended[..., :-1], profiles))
+
+    def fit_transform(self, X: ArrayLike, y: None = None) -> NDArray[np.float64]:
+        """:meth:`fit`, then :meth:`transform` on the same profiles."""
+        return self.fit(X, y).transform(X)
 
     def set_output(self, *, transform: str | None = None) -> Self:
-        """Have :meth:`transform` give a "pandas" or "polars" table for profiles (n, x)."""
+        """Choose what :meth:`transform` gives in place of an array.
+
+        "pandas" or "polars" gives a table for profiles (n, x). "xarray" gives a DataArray for a
+        DataArray, with its trajectories and times, and a last dimension ``component``.
+        """
         if transform is not None:
-            checks.choice("transform", transform, ("default", "pandas", "polars"))
+            checks.choice("transform", transform, ("default", "pandas", "polars", "xarray"))
             self._sklearn_output_config = {"transform": transform}  # the name that clone copies
         return self
+
+    def _as_configured(self, coordinates: NDArray[np.float64], profiles: ArrayLike) -> object:
+        output = getattr(self, "_sklearn_output_config", {}).get("transform", "default")
+        if output == "xarray" and isinstance(profiles, xr.DataArray):
+            frames = in_order("profiles", profiles)
+            in_a_frame = dict.fromkeys(frames.dims[coordinates.ndim - 1 :], 0)
+            labels = frames.isel(in_a_frame, drop=True)
+            named = {**labels.coords, "component": 1 + np.arange(coordinates.shape[-1])}
+            return xr.DataArray(coordinates, named, (*labels.dims, "component"), "coordinates")
+        if output not in ("pandas", "polars") or coordinates.ndim != 2:
+            return coordinates
+        columns = dict(zip(self.get_feature_names_out(), coordinates.T, strict=True))
+        if output == "pandas" and isinstance(profiles, pd.DataFrame):
+            return pd.DataFrame(columns, profiles.index)
+        return import_module(output).DataFrame(columns)
 
     def is_far(self, profiles: ArrayLike) -> NDArray[np.bool_]:
         """Whether each profile is more than 3√ε from every training profile."""
@@ -282,7 +305,7 @@ class DiffusionMap(  # type: ignore[call-arg]
         require_defined(metric, name, points, space)
         return points
 
-    def require_grid(self, profiles: Any, name: str) -> None:
+    def require_grid(self, profiles: ArrayLike, name: str) -> None:
         """Refuse profiles on another grid than the map's, without reading their values."""
         check_is_fitted(self)
         if isinstance(ours := self.space, Features):
@@ -366,7 +389,9 @@ def _kernel(squares: NDArray[np.float64], epsilon: float) -> NDArray[np.float64]
     return np.exp(np.maximum(squares, -200, out=squares), out=squares)
 
 
-def _leading_eigenpairs(kernel: NDArray[np.float64], count: int) -> tuple[Any, Any]:
+def _leading_eigenpairs(
+    kernel: NDArray[np.float64], count: int
+) -> tuple[NDArray[np.float64], NDArray[np.float64]]:
     """Non-trivial eigenpairs of the random walk, from its symmetric conjugate."""
     n, degrees = len(kernel), kernel.sum(axis=1)
     root = np.sqrt(degrees / degrees.sum())

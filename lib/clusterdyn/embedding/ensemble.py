@@ -4,7 +4,7 @@ import hashlib
 import os
 from collections.abc import Iterable
 from dataclasses import dataclass, field, replace
-from typing import Any
+from typing import TYPE_CHECKING, TypedDict
 
 import numpy as np
 import xarray as xr
@@ -14,7 +14,7 @@ from sklearn.base import clone
 from clusterdyn.clusters.finding import UNCOUNTED, count
 from clusterdyn.distances.pairwise import admits_features, metric_name
 from clusterdyn.distances.spectrum import leading_moduli
-from clusterdyn.domain.ensemble import Ensemble, as_ensemble
+from clusterdyn.domain.ensemble import Ensemble, Runs, as_ensemble
 from clusterdyn.domain.features import Features, Space
 from clusterdyn.domain.grid import Frames, Grid, Length
 from clusterdyn.embedding.diffusion_map import (
@@ -28,6 +28,9 @@ from clusterdyn.runtime.memory import fits_in_memory
 from clusterdyn.runtime.parallel import Monitor, Workers, split
 from clusterdyn.runtime.store import Receive, collect
 from clusterdyn.version import __version__
+
+if TYPE_CHECKING:
+    from distributed import Client
 
 _FRAMES_PER_CHUNK, _CELLS_AT_ONCE = 2048, 2**20
 _CONDITIONS = ("sigma", "n_particles", "potential", "external")
@@ -78,7 +81,7 @@ class Embedding:
     def __len__(self) -> int:
         return len(self.coordinates)
 
-    def __getitem__(self, trajectories: Any) -> "Embedding":
+    def __getitem__(self, trajectories: int | slice | list[int] | np.ndarray) -> "Embedding":
         rows = np.atleast_1d(np.arange(len(self))[trajectories])
         return replace(
             self,
@@ -93,8 +96,20 @@ class Embedding:
         return f"Embedding({n_runs} trajectories, {n_frames} frames, {width} coordinates)"
 
 
+class EmbedOptions(TypedDict, total=False):
+    """The arguments of :func:`embed` that other functions pass on."""
+
+    n_training: int
+    length: Length | None
+    interval: float | None
+    store: str | os.PathLike[str] | None
+    n_threads: int | None
+    client: "Client | None"
+    progress: bool
+
+
 def embed(
-    runs: Any,
+    runs: Runs | Ensemble,
     diffusion_map: DiffusionMap | None = None,
     *,
     n_training: int = 1000,
@@ -103,7 +118,7 @@ def embed(
     interval: float | None = None,
     store: str | os.PathLike[str] | None = None,
     n_threads: int | None = None,
-    client: Any = None,
+    client: "Client | None" = None,
     progress: bool = True,
 ) -> Embedding:
     """Embed every frame of an ensemble, a few trajectories at a time; count a profile's clusters.
@@ -123,6 +138,11 @@ def embed(
         Keep the result in this Zarr store, so that the same call again resumes or just reads it.
     n_threads, client, progress
         As for :func:`simulate_spde`.
+
+    Returns
+    -------
+    Embedding
+        Each frame's coordinates and number of clusters, with the fitted map.
 
     See Also
     --------

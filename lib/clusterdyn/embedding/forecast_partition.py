@@ -164,8 +164,9 @@ class ForecastPartition(Partition):
             self.boundary_ = np.append(np.zeros(points.shape[1]), 1 if inside.all() else -1)
             return self
         rows = np.r_[self._sample(len(points)), inside.argmax(), inside.argmin()]
-        found = LogisticRegression(C=100, solver="newton-cholesky")
-        found.fit(points[rows] / self.scale_, inside[rows])
+        found = LogisticRegression(solver="newton-cholesky")
+        # Heavy points weaken the penalty, whose own argument differs between versions.
+        found.fit(points[rows] / self.scale_, inside[rows], sample_weight=np.full(len(rows), 100.0))
         self.boundary_ = np.append(found.coef_[0] / self.scale_, found.intercept_)
         return self
 

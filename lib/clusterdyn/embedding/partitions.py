@@ -4,7 +4,7 @@ import warnings
 from contextlib import AbstractContextManager
 from functools import cache
 from importlib import import_module
-from typing import Any, Self
+from typing import TYPE_CHECKING, Self
 
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
@@ -18,6 +18,9 @@ from clusterdyn.domain.labelled import in_order, unmasked
 from clusterdyn.runtime import checks
 from clusterdyn.runtime.messages import warn
 
+if TYPE_CHECKING:
+    from sklearn.cluster import KMeans
+
 NO_STATE = -1
 _MOST_KMEANS_POINTS = 20_000
 
@@ -27,6 +30,11 @@ class Partition(BaseEstimator):
 
     centres_: NDArray[np.float64]
     scale_: NDArray[np.float64]
+
+    @property
+    def n_features_in_(self) -> int:
+        """The number of coordinates that it was fitted on."""
+        return self.centres_.shape[1]
 
     def fit(self, coordinates: ArrayLike, y: None = None) -> Self:
         """Place the cells, given points (..., d). Absent frames (NaN) are passed over."""
@@ -49,9 +57,14 @@ class Partition(BaseEstimator):
         """The state whose centre is nearest to each point (n, d)."""
         return KDTree(self.centres_ / self.scale_).query(points / self.scale_)[1]
 
-    def _checked(self, coordinates: ArrayLike, fitted: bool = False) -> tuple[NDArray[Any], Any]:
+    def _checked(
+        self, coordinates: ArrayLike, fitted: bool = False
+    ) -> tuple[NDArray[np.float64], NDArray[np.bool_]]:
         """The points, and which of them are present."""
-        points = np.asarray(unmasked(in_order("coordinates", coordinates)), dtype=float)
+        given = unmasked(in_order("coordinates", coordinates))
+        if np.iscomplexobj(given):
+            raise ValueError("Complex data not supported: coordinates must be real")
+        points = np.asarray(given, dtype=float)
         if points.ndim < 2 - fitted:
             raise ValueError(
                 f"coordinates must have shape (..., d), got {points.shape}; "
@@ -62,10 +75,10 @@ class Partition(BaseEstimator):
             raise ValueError("coordinates holds a point that is partly NaN or infinite")
         if fitted:
             check_is_fitted(self)
-            if points.shape[-1] != self.centres_.shape[1]:
+            if points.shape[-1] != self.n_features_in_:
                 raise ValueError(
                     f"coordinates has {points.shape[-1]} components, "
-                    f"but the partition was fitted on {self.centres_.shape[1]}"
+                    f"but the partition was fitted on {self.n_features_in_}"
                 )
         elif not present.any():
             raise ValueError("coordinates holds no point to partition")
@@ -183,7 +196,7 @@ def one_thread() -> AbstractContextManager[object]:
     return _thread_pools().limit(limits=1)
 
 
-def k_means(points: NDArray[np.float64], n_cells: int, seed: int, n_starts: int) -> Any:
+def k_means(points: NDArray[np.float64], n_cells: int, seed: int, n_starts: int) -> "KMeans":
     from sklearn.cluster import KMeans
 
     with one_thread():

@@ -6,21 +6,30 @@ A field is an array (z * y * x, WIDTH).
 """
 
 import math
-from typing import Any
+from typing import NamedTuple
 
 import numpy as np
 from numpy.typing import DTypeLike, NDArray
 
 from clusterdyn.kernels.compile import inline, kernel
-from clusterdyn.kernels.lanes import WIDTH, aligned_zeros, fma, load, repeat, store
+from clusterdyn.kernels.lanes import WIDTH, Vector, aligned_zeros, fma, load, repeat, store
 
 _AT_ONCE = 8
 
 
+class Terms(NamedTuple):
+    """A force. The first three have a matrix for each axis, from x on."""
+
+    forward: tuple[np.ndarray, ...]  # from cells to modes
+    backward: tuple[np.ndarray, ...]
+    turned: tuple[np.ndarray, ...]  # backward, with each wave a quarter turn on
+    weights: np.ndarray  # (component, mode)
+
+
 def force_terms(
     modes: NDArray[np.float64], periods: tuple[int, ...], shape: tuple[int, ...], dtype: DTypeLike
-) -> tuple[Any, ...]:
-    """The matrices of each axis, from x on, and the weights, for a force's Fourier coefficients.
+) -> Terms:
+    """For a force's Fourier coefficients.
 
     ``modes[0, b, a]`` is the x component's coefficient of sin(ax) cos(by), and ``modes[1, b, a]``
     the y component's of cos(ax) sin(by). Each also stands for the negatives of a and b. The force
@@ -44,10 +53,11 @@ def force_terms(
         repeats.append(np.where((m == 0) | (2 * m == n), 1, 2))
     weights = np.array([part[np.ix_(*crests)] for part in modes]) * math.prod(np.ix_(*repeats))
     weights[np.abs(weights) < 1e-20 * sizes] = 0  # they would only bring in denormal numbers
-    return *zip(*matrices[::-1], strict=True), weights.reshape(len(modes), -1).astype(dtype, "C")
+    forward, backward, turned_back = zip(*matrices[::-1], strict=True)
+    return Terms(forward, backward, turned_back, weights.reshape(len(modes), -1).astype(dtype, "C"))
 
 
-def workspace(terms: tuple[Any, ...]) -> NDArray[Any]:
+def workspace(terms: Terms) -> NDArray[np.floating]:
     """A field for each component of the result, and three of scratch."""
     forward, backward, _, weights = terms
     room = math.prod(max(len(a), len(b)) for a, b in zip(forward, backward, strict=True))
@@ -55,7 +65,9 @@ def workspace(terms: tuple[Any, ...]) -> NDArray[Any]:
 
 
 @inline
-def _add_products(sums: Any, value: Any, matrix: np.ndarray, i: int, a: int) -> Any:
+def _add_products(
+    sums: tuple[Vector, ...], value: Vector, matrix: np.ndarray, i: int, a: int
+) -> tuple[Vector, ...]:
     return (
         fma(value, matrix[i, a], sums[0]),
         fma(value, matrix[i, a + 1], sums[1]),
@@ -65,7 +77,9 @@ def _add_products(sums: Any, value: Any, matrix: np.ndarray, i: int, a: int) -> 
 
 
 @kernel
-def _product(matrix: np.ndarray, n_out: int, source: Any, n_rows: int, out: np.ndarray) -> None:
+def _product(
+    matrix: np.ndarray, n_out: int, source: np.ndarray, n_rows: int, out: np.ndarray
+) -> None:
     """``out[a, j] = sum_i source[j, i] * matrix[i, a]``; it moves the last axis to the front."""
     n_in, zero = len(matrix), repeat(0, out)
     for j in range(n_rows):
@@ -83,7 +97,7 @@ def _product(matrix: np.ndarray, n_out: int, source: Any, n_rows: int, out: np.n
 
 
 @inline
-def convolve(density: np.ndarray, terms: Any, work: np.ndarray) -> None:
+def convolve(density: np.ndarray, terms: Terms, work: np.ndarray) -> None:
     """Leave component k of the convolution in ``work[k]``."""
     forward, backward, turned, weights = terms
     ndim = len(forward)

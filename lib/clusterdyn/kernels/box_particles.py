@@ -4,24 +4,69 @@ Each particle has a row for each axis in ``positions`` and ``drift``. The number
 length of a tuple, which the compiler knows, so the loops over them cost nothing.
 """
 
-from typing import Any
+from collections.abc import Callable
+from typing import NamedTuple, cast
 
 import numpy as np
 from numba.cpython.unsafe import tuple as tuples
 
-from clusterdyn.kernels.box_convolution import convolve
+from clusterdyn.kernels.box_convolution import Terms, convolve
 from clusterdyn.kernels.compile import inline, kernel
 from clusterdyn.kernels.elementary import power_of_two
-from clusterdyn.kernels.lanes import absolute, convert, fma, gather, load, repeat, sqrt, store
+from clusterdyn.kernels.external import External
+from clusterdyn.kernels.lanes import (
+    Vector,
+    absolute,
+    convert,
+    fma,
+    gather,
+    load,
+    repeat,
+    sqrt,
+    store,
+)
 from clusterdyn.kernels.noise import close_streams, open_streams
 from clusterdyn.kernels.particles import move
-from clusterdyn.kernels.piecewise import evaluate
+from clusterdyn.kernels.piecewise import Pieces, evaluate
 
-_with_entry: Any = tuples.tuple_setitem  # a copy; its stubs count the typing context as an argument
+# It gives a copy. Its stubs count the typing context as an argument.
+_with_entry = cast("Callable[..., tuple[Vector, Vector, Vector]]", tuples.tuple_setitem)
+
+
+class Pairs(NamedTuple):
+    """By axis: from positions to the unit of the force's table, and from its sum to a step."""
+
+    scales: tuple[float, ...]
+    weights: tuple[float, ...]
+
+
+class MeshWork(NamedTuple):
+    terms: Terms
+    axes: tuple[tuple[int, int], ...]  # each one's period and stride
+    density: np.ndarray
+    work: np.ndarray
+    n_lanes: int
+
+
+class Force(NamedTuple):
+    """By ``pairs``, with at most one of the three tables, or else on the ``mesh``."""
+
+    pairs: Pairs | None
+    pieces: Pieces | None
+    radial: np.ndarray | None
+    separable: np.ndarray | None
+    mesh: MeshWork | None
+
+
+class Cloud(NamedTuple):
+    """A particle's three nearest mesh points along an axis, and its shares of them."""
+
+    points: tuple[int | np.int64, ...]
+    shares: tuple[float, float, float]
 
 
 @inline
-def _per_distance(table: np.ndarray, distance: Any, positions: np.ndarray) -> Any:
+def _per_distance(table: np.ndarray, distance: Vector, positions: np.ndarray) -> Vector:
     """U'(r) / r from the values and slopes of linear pieces, with r in units of one piece."""
     slot = convert(distance, positions)
     within = distance - convert(slot, table)
@@ -30,7 +75,12 @@ def _per_distance(table: np.ndarray, distance: Any, positions: np.ndarray) -> An
 
 @inline
 def _by_pairs(
-    positions: np.ndarray, pairs: Any, pieces: Any, radial: Any, separable: Any, drift: Any
+    positions: np.ndarray,
+    pairs: Pairs,
+    pieces: Pieces | None,
+    radial: np.ndarray | None,
+    separable: np.ndarray | None,
+    drift: np.ndarray,
 ) -> None:
     """O(N²) over the nearest images. Without pieces or a table, the potential is -2**(-r²)."""
     scales, weights = pairs
@@ -62,21 +112,25 @@ def _by_pairs(
 
 
 @inline
-def _cloud(positions: np.ndarray, i: int, lane: int, axes: Any, k: int) -> Any:
-    """The three nearest mesh points along axis k, and their shares under a quadratic B-spline."""
+def _cloud(
+    positions: np.ndarray, i: int, lane: int, axes: tuple[tuple[int, int], ...], k: int
+) -> Cloud:
+    """Along axis k, under a quadratic B-spline."""
     if k >= len(axes):
-        return (0, 0, 0), (1.0, 0.0, 0.0)
+        return Cloud((0, 0, 0), (1.0, 0.0, 0.0))
     n, stride = axes[k]
     scaled = np.int64(positions[i + k, lane]) * n
     first, rest = scaled >> 32, (scaled & 0xFFFFFFFF) * 2.0**-32
     second = first + 1 if first + 1 < n else 0
     third = second + 1 if second + 1 < n else 0
     points = first * stride, second * stride, third * stride
-    return points, ((1 - rest) ** 2 / 2, 0.5 + rest * (1 - rest), rest**2 / 2)
+    return Cloud(points, ((1 - rest) ** 2 / 2, 0.5 + rest * (1 - rest), rest**2 / 2))
 
 
 @inline
-def _clouds(positions: np.ndarray, i: int, lane: int, axes: Any) -> Any:
+def _clouds(
+    positions: np.ndarray, i: int, lane: int, axes: tuple[tuple[int, int], ...]
+) -> tuple[Cloud, Cloud, Cloud]:
     return (
         _cloud(positions, i, lane, axes, 0),
         _cloud(positions, i, lane, axes, 1),
@@ -85,7 +139,7 @@ def _clouds(positions: np.ndarray, i: int, lane: int, axes: Any) -> Any:
 
 
 @inline
-def _by_mesh(positions: np.ndarray, mesh: Any, drift: np.ndarray) -> None:
+def _by_mesh(positions: np.ndarray, mesh: MeshWork, drift: np.ndarray) -> None:
     """O(N): spread the particles over a mesh, convolve there, and read the force back."""
     terms, axes, density, work, n_lanes = mesh
     ndim = len(axes)
@@ -108,10 +162,8 @@ def _by_mesh(positions: np.ndarray, mesh: Any, drift: np.ndarray) -> None:
             for c in range(n_layers):
                 for b in range(n_rows):
                     for a in range(3):
-                        cell, share = (
-                            np.uint64(zs[c] + ys[b] + xs[a]),
-                            deep[c] * down[b] * across[a],
-                        )
+                        cell = np.uint64(zs[c] + ys[b] + xs[a])
+                        share = deep[c] * down[b] * across[a]
                         for k in range(ndim):
                             force = _with_entry(force, k, force[k] + share * work[k, cell, lane])
             for k in range(ndim):
@@ -120,7 +172,13 @@ def _by_mesh(positions: np.ndarray, mesh: Any, drift: np.ndarray) -> None:
 
 @kernel
 def forces(
-    positions: Any, pairs: Any, pieces: Any, radial: Any, separable: Any, mesh: Any, drift: Any
+    positions: np.ndarray,
+    pairs: Pairs | None,
+    pieces: Pieces | None,
+    radial: np.ndarray | None,
+    separable: np.ndarray | None,
+    mesh: MeshWork | None,
+    drift: np.ndarray,
 ) -> None:
     """The displacements of one step, by ``pairs`` or by the ``mesh``; the other is None."""
     if pairs is not None:
@@ -133,18 +191,20 @@ def forces(
 def advance(
     positions: np.ndarray,
     drift: np.ndarray,
-    force: Any,
-    external: Any,
-    walls: Any,
-    noise: Any,
+    force: Force,
+    external: External | None,
+    walls: tuple[bool, ...] | None,
+    noise: tuple[float, ...],
     state: np.ndarray,
-    gaussians: Any,
-    ramp: Any,
+    gaussians: np.ndarray | None,
+    ramp: np.ndarray | None,
     n_steps: int,
 ) -> None:
     """Take ``n_steps`` in place."""
     streams = open_streams(state)
     for step in range(n_steps):
-        forces(positions, force[0], force[1], force[2], force[3], force[4], drift)
+        forces(
+            positions, force.pairs, force.pieces, force.radial, force.separable, force.mesh, drift
+        )
         streams = move(positions, drift, external, walls, noise, streams, gaussians, ramp, step)
     close_streams(state, streams)

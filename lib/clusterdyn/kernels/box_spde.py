@@ -1,27 +1,33 @@
 """The line's Dean-Kawasaki scheme along each axis of a rectangle or a box, in the same units."""
 
-from typing import Any
+from typing import NamedTuple
 
 import numpy as np
 
-from clusterdyn.kernels.box_convolution import convolve
+from clusterdyn.kernels.box_convolution import Terms, convolve
 from clusterdyn.kernels.compile import inline, kernel
-from clusterdyn.kernels.lanes import load, repeat, store
+from clusterdyn.kernels.lanes import Vector, load, repeat, store
 from clusterdyn.kernels.noise import close_streams, draw, open_streams
-from clusterdyn.kernels.spde import cell_flux, face_flux, scheduled
+from clusterdyn.kernels.spde import Scheme, cell_flux, face_flux, scheduled
+
+
+class Axis(NamedTuple):
+    size: int
+    stride: int  # rows between neighbouring cells
+    is_walled: bool
 
 
 @inline
-def _face(density: Any, flux: Any, one: int, other: int, scheme: Any) -> Any:
+def _face(density: np.ndarray, flux: np.ndarray, one: int, other: int, scheme: Scheme) -> Vector:
     """A cell is its own neighbour across a wall, through which nothing passes."""
     if one == other:
-        return repeat(scheme[2], density)
+        return repeat(scheme.offset, density)
     left, right = load(density, one), load(density, other)
     return face_flux(left, right, load(flux, one), load(flux, other), scheme)
 
 
 @inline
-def _neighbours(cell: int, place: int, axis: Any) -> tuple[int, int]:
+def _neighbours(cell: int, place: int, axis: Axis) -> tuple[int, int]:
     """The cells before and after one that has this place along an axis."""
     size, stride, is_walled = axis
     across = 0 if is_walled else (size - 1) * stride
@@ -30,9 +36,16 @@ def _neighbours(cell: int, place: int, axis: Any) -> tuple[int, int]:
 
 
 @inline
-def _gains_of_row(density: Any, work: Any, row: int, axes: Any, schemes: Any, gains: Any) -> None:
+def _gains_of_row(
+    density: np.ndarray,
+    work: np.ndarray,
+    row: int,
+    axes: tuple[Axis, ...],
+    schemes: tuple[Scheme, ...],
+    gains: np.ndarray,
+) -> None:
     """What each cell of a row along x gains through its faces."""
-    n_x, flux = axes[0][0], work[0]
+    n_x, flux = axes[0].size, work[0]
     behind = _face(density, flux, _neighbours(row, 0, axes[0])[0], row, schemes[0])
     seam = behind  # or a wall, which is the same at both ends
     for cell in range(row, row + n_x - 1):
@@ -41,8 +54,8 @@ def _gains_of_row(density: Any, work: Any, row: int, axes: Any, schemes: Any, ga
         behind = ahead
     store(gains, row + n_x - 1, seam - behind)
     for k in range(1, len(axes)):
-        (size, stride, _), flux, scheme = axes[k], work[k], schemes[k]
-        before, after = _neighbours(row, row // stride % size, axes[k])
+        axis, flux, scheme = axes[k], work[k], schemes[k]
+        before, after = _neighbours(row, row // axis.stride % axis.size, axis)
         for x in range(n_x):
             ahead = _face(density, flux, row + x, after + x, scheme)
             behind = _face(density, flux, before + x, row + x, scheme)
@@ -53,16 +66,16 @@ def _gains_of_row(density: Any, work: Any, row: int, axes: Any, schemes: Any, ga
 def advance(
     density: np.ndarray,
     work: np.ndarray,
-    terms: Any,
-    external: Any,
-    axes: Any,
-    schemes: Any,
+    terms: Terms,
+    external: np.ndarray | None,
+    axes: tuple[Axis, ...],
+    schemes: tuple[Scheme, ...],
     state: np.ndarray,
-    gaussians: Any,
-    ramp: Any,
+    gaussians: np.ndarray | None,
+    ramp: np.ndarray | None,
     n_steps: int,
 ) -> None:
-    """Take ``n_steps`` in place. Each axis has a scheme, a size, a stride and a flag for walls."""
+    """Take ``n_steps`` in place. Each axis has its scheme."""
     streams, ndim, n_cells = open_streams(state), len(axes), len(density)
     fluxes, gains = work.reshape(-1, work.shape[2]), work[ndim]
     for step in range(n_steps):
@@ -73,12 +86,12 @@ def advance(
             here, row = load(density, cell), ndim * (step * n_cells + cell)
             for k in range(ndim):
                 slot = k * work.shape[1] + cell
-                kick, streams = draw(streams, gaussians, row + k, now[k][1], density)
+                kick, streams = draw(streams, gaussians, row + k, now[k].noise, density)
                 pull = load(fluxes, slot) * strength
                 if external is not None:
                     pull = pull + external[k, cell]
                 store(fluxes, slot, cell_flux(here, pull, kick))
-        for row in range(0, n_cells, axes[0][0]):
+        for row in range(0, n_cells, axes[0].size):
             _gains_of_row(density, work, row, axes, now, gains)
         for cell in range(n_cells):
             store(density, cell, load(density, cell) + load(gains, cell))

@@ -1,7 +1,6 @@
 """Find the arcs of a ring, or the patches of any other grid, on which a profile is raised."""
 
 import math
-from typing import Any
 
 import numpy as np
 
@@ -61,7 +60,14 @@ def _beside(place: int, size: int, wrap: bool) -> range:
 
 
 @inline
-def _flood(values: Any, order: Any, sizes: Any, wraps: Any, parents: Any, dry: np.ndarray) -> None:
+def _flood(
+    values: np.ndarray,
+    order: np.ndarray,
+    sizes: tuple[int, ...],
+    wraps: tuple[bool, ...],
+    parents: np.ndarray,
+    dry: np.ndarray,
+) -> None:
     """Lower a water level through the cells in ``order``; each patch's root is its peak."""
     n_x, n_y, n_z = sizes
     for cell in order:
@@ -102,8 +108,8 @@ def _centre(values: np.ndarray, cells: np.ndarray, stride: int, size: int, wrap:
 @kernel
 def find_patches(
     density: np.ndarray,
-    sizes: tuple[int, int, int],
-    wraps: tuple[bool, bool, bool],
+    sizes: tuple[int, ...],
+    wraps: tuple[bool, ...],
     peak: float,
     least_mass: float,
     records: np.ndarray,

@@ -3,14 +3,29 @@
 Each writes ``out[i] = sum_j force[i - j] * density[j]``, given the force in its own form.
 """
 
-from typing import Any
+from typing import NamedTuple
 
 import numpy as np
 
 from clusterdyn.kernels.compile import inline
-from clusterdyn.kernels.lanes import fma, load, repeat, store
+from clusterdyn.kernels.lanes import Vector, fma, load, repeat, store
 
 TINY = 1e-20  # Keeps a decaying recursion clear of denormal numbers, which are very slow.
+
+
+class Exponentials(NamedTuple):
+    """A force that is the sum of two."""
+
+    decays_and_cuts: tuple[
+        float, ...
+    ]  # each one's factor over a cell, and minus that over half a ring
+    weights: tuple[float, ...]
+    tails: np.ndarray  # (cell, 2): the powers of the decays
+
+
+class Table(NamedTuple):
+    weights: np.ndarray  # the force at 1, 2, ... cells
+    ring: np.ndarray  # scratch for the density and a margin on both sides
 
 
 @inline
@@ -32,7 +47,9 @@ def by_moments(density: np.ndarray, waves: np.ndarray, out: np.ndarray) -> None:
 
 
 @inline
-def _window_sums(density: np.ndarray, tails: np.ndarray, first: int, direction: int) -> Any:
+def _window_sums(
+    density: np.ndarray, tails: np.ndarray, first: int, direction: int
+) -> tuple[Vector, Vector]:
     """Both exponentially weighted sums over the half ring that ends just before ``first``."""
     a = b = repeat(0, density)
     for m in range(len(tails)):
@@ -42,7 +59,9 @@ def _window_sums(density: np.ndarray, tails: np.ndarray, first: int, direction: 
 
 
 @inline
-def _slide(sums: Any, entering: Any, leaving: Any, terms: Any) -> Any:
+def _slide(
+    sums: tuple[Vector, Vector], entering: Vector, leaving: Vector, terms: tuple[float, ...]
+) -> tuple[Vector, Vector]:
     """Move both windows on by a cell: they decay, one cell enters and one leaves."""
     decay_a, decay_b, cut_a, cut_b = terms
     entering = entering + TINY
@@ -53,7 +72,7 @@ def _slide(sums: Any, entering: Any, leaving: Any, terms: Any) -> Any:
 
 
 @inline
-def by_recursion(density: np.ndarray, force: Any, out: np.ndarray) -> None:
+def by_recursion(density: np.ndarray, force: Exponentials, out: np.ndarray) -> None:
     """O(K) for two exponentials: one sweep sums the pull from the left, one from the right."""
     terms, (weight_a, weight_b), tails = force
     n_cells = len(density)
@@ -71,7 +90,7 @@ def by_recursion(density: np.ndarray, force: Any, out: np.ndarray) -> None:
 
 
 @inline
-def by_summation(density: np.ndarray, force: Any, out: np.ndarray) -> None:
+def by_summation(density: np.ndarray, force: Table, out: np.ndarray) -> None:
     """O(K * range) for any odd force. Four cells at a time share their neighbours' loads."""
     weights, ring = force
     n_cells, reach = len(density), len(weights)

@@ -1,12 +1,12 @@
 """Elementary functions on lanes. In float32 they are series, so every processor agrees on them."""
 
 import math
-from typing import Any
 
 import numpy as np
 
 from clusterdyn.kernels.compile import inline
 from clusterdyn.kernels.lanes import (
+    Vector,
     as_bits,
     convert,
     exp,
@@ -30,7 +30,7 @@ _ONE, _ROOT_HALF = (int(np.float32(x).view(np.uint32)) for x in (1, 0.5**0.5))
 
 
 @inline
-def _polynomial(x: Any, coefficients: Any) -> Any:
+def _polynomial(x: Vector, coefficients: tuple[float, ...]) -> Vector:
     value = repeat(coefficients[0], x)
     for k in range(1, len(coefficients)):
         value = fma(value, x, coefficients[k])
@@ -38,7 +38,7 @@ def _polynomial(x: Any, coefficients: Any) -> Any:
 
 
 @inline
-def sine(angle: Any, like: np.ndarray) -> Any:
+def sine(angle: Vector, like: np.ndarray) -> Vector:
     """Sine of a fraction of a turn; float32 folds it into a quarter turn and sums the series."""
     folded = where(angle + QUARTER > HALF, HALF - angle, angle)
     x = convert(folded, like) * (2 * math.pi / TURN)
@@ -46,7 +46,7 @@ def sine(angle: Any, like: np.ndarray) -> Any:
 
 
 @inline
-def exp_minus_one(x: Any, like: np.ndarray) -> Any:
+def exp_minus_one(x: Vector, like: np.ndarray) -> Vector:
     """exp(x) - 1 for x <= 0; float32 sums the series at x / 32 and doubles the argument back."""
     if like.itemsize == 8:
         return exp(x) - 1
@@ -58,7 +58,7 @@ def exp_minus_one(x: Any, like: np.ndarray) -> Any:
 
 
 @inline
-def power_of_two(x: Any, like: np.ndarray) -> Any:
+def power_of_two(x: Vector, like: np.ndarray) -> Vector:
     """2**x for x <= 0. float32 stops at 2**-60, clear of the slow denormal numbers."""
     if like.itemsize == 8:
         return exp(x * _LN2)
@@ -69,7 +69,7 @@ def power_of_two(x: Any, like: np.ndarray) -> Any:
 
 
 @inline
-def logarithm(x: Any) -> Any:
+def logarithm(x: Vector) -> Vector:
     """log(x) for a positive float32, from its exponent and a mantissa near 1."""
     shifted = as_bits(x) + (_ONE - _ROOT_HALF)
     mantissa = from_bits((shifted & 0x7FFFFF) + _ROOT_HALF)

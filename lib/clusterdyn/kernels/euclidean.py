@@ -3,18 +3,18 @@
 SciPy's ``cdist`` is twenty times slower, and a matrix product cancels the digits of close pairs.
 """
 
-from typing import Any
-
 import numpy as np
 
 from clusterdyn.kernels.compile import inline, kernel
-from clusterdyn.kernels.lanes import fma, load, repeat, store
+from clusterdyn.kernels.lanes import Vector, fma, load, repeat, store
 
 ROWS = 8
 
 
 @inline
-def _add_squares(sums: Any, column: Any, rows: np.ndarray, first: int, k: int) -> Any:
+def _add_squares(
+    sums: tuple[Vector, ...], column: Vector, rows: np.ndarray, first: int, k: int
+) -> tuple[Vector, ...]:
     a, b = column - rows[first, k], column - rows[first + 1, k]
     c, d = column - rows[first + 2, k], column - rows[first + 3, k]
     return fma(a, a, sums[0]), fma(b, b, sums[1]), fma(c, c, sums[2]), fma(d, d, sums[3])

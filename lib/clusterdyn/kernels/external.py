@@ -1,6 +1,6 @@
 """An external force on particles, interpolated linearly along each axis of a table."""
 
-from typing import Any
+from typing import NamedTuple
 
 import numpy as np
 
@@ -8,13 +8,18 @@ from clusterdyn.kernels.compile import kernel
 from clusterdyn.kernels.lanes import convert, fma, gather, load, minimum, repeat, store
 
 
-@kernel
-def interpolate(positions: np.ndarray, external: Any) -> None:
-    """Write each coordinate's displacement in a step into ``pushes``.
+class External(NamedTuple):
+    """Component k's table has ``pieces[k, axis]`` intervals along an axis; none if constant."""
 
-    Component k's table has ``pieces[k, axis]`` intervals along an axis, or none if it does not
-    depend on that. ``scales`` turns half of a position's number into a fraction of its side.
-    """
+    tables: tuple[np.ndarray, ...]
+    pieces: np.ndarray
+    scales: tuple[float, ...]  # from half of a position's number to a fraction of its side
+    pushes: np.ndarray | None = None  # scratch, like the positions
+
+
+@kernel
+def interpolate(positions: np.ndarray, external: External) -> None:
+    """Write each coordinate's displacement in a step into ``pushes``."""
     tables, pieces, scales, pushes = external
     ndim = len(scales)
     for k in range(ndim):

@@ -4,21 +4,24 @@ Rows 2j and 2j + 1 of a profile are read as one complex number, which halves the
 spectrum stays in the order in which the forward transform leaves it, and the inverse undoes that.
 """
 
-from typing import Any
+from typing import NamedTuple
 
 import numpy as np
 from numpy.typing import DTypeLike, NDArray
 
 from clusterdyn.kernels.compile import inline
-from clusterdyn.kernels.complex_rows import load_complex, store_complex
+from clusterdyn.kernels.complex_rows import Complex, load_complex, store_complex
 from clusterdyn.kernels.lanes import fma, load, repeat, store
 
 
-def fft_terms(force: NDArray[np.float64], dtype: DTypeLike) -> tuple[NDArray[Any], ...]:
-    """Roots of unity, each wave's mirror wave, and the factors on the wave and on its mirror.
+class Spectrum(NamedTuple):
+    roots: NDArray[np.floating]  # of unity
+    mirrors: NDArray[np.integer]  # each wave's mirror wave
+    factors: NDArray[np.floating]  # on the wave and on its mirror
 
-    ``force`` is given round a ring whose number of cells is a power of two.
-    """
+
+def fft_terms(force: NDArray[np.float64], dtype: DTypeLike) -> Spectrum:
+    """For a ``force`` that is given round a ring whose number of cells is a power of two."""
     n_waves, crests = len(force) // 2, np.zeros(1, int)
     while len(crests) < n_waves:  # bit-reversed order
         crests = np.r_[2 * crests, 2 * crests + 1]
@@ -26,23 +29,25 @@ def fft_terms(force: NDArray[np.float64], dtype: DTypeLike) -> tuple[NDArray[Any
     on_even, on_odd = level + 1j * ahead, level - 1j * behind
     factors = np.column_stack([on_even + on_odd, on_even - on_odd]) / (2 * n_waves)
     roots = np.exp(-2j * np.pi * crests[::2, None] / n_waves)
-    return roots.view(float).astype(dtype), crests[-crests], factors.view(float).astype(dtype)
+    return Spectrum(
+        roots.view(float).astype(dtype), crests[-crests], factors.view(float).astype(dtype)
+    )
 
 
 @inline
-def _root(roots: np.ndarray, block: int) -> Any:
+def _root(roots: np.ndarray, block: int) -> Complex:
     return repeat(roots[block, 0], roots), repeat(roots[block, 1], roots)
 
 
 @inline
-def _split(a: Any, b: Any, w: Any) -> Any:
+def _split(a: Complex, b: Complex, w: Complex) -> tuple[Complex, Complex]:
     """a + wb and a - wb."""
     real, imag = fma(b[0], w[0], fma(-b[1], w[1], a[0])), fma(b[1], w[0], fma(b[0], w[1], a[1]))
     return (real, imag), (fma(a[0], 2, -real), fma(a[1], 2, -imag))
 
 
 @inline
-def _join(p: Any, q: Any, w: Any) -> Any:
+def _join(p: Complex, q: Complex, w: Complex) -> tuple[Complex, Complex]:
     """Twice the a and b that :func:`_split` turns into p and q."""
     real, imag = p[0] - q[0], p[1] - q[1]
     b = fma(real, w[0], imag * w[1]), fma(imag, w[0], -real * w[1])
@@ -81,7 +86,7 @@ def _two_stages(
 
 
 @inline
-def _weighted(z: Any, mirror: Any, factors: np.ndarray, k: int) -> Any:
+def _weighted(z: Complex, mirror: Complex, factors: np.ndarray, k: int) -> Complex:
     """One factor times z, plus the other times the conjugate of its mirror wave."""
     a, b, c, d = factors[k, 0], factors[k, 1], factors[k, 2], factors[k, 3]
     return (
@@ -91,7 +96,7 @@ def _weighted(z: Any, mirror: Any, factors: np.ndarray, k: int) -> Any:
 
 
 @inline
-def by_fft(density: np.ndarray, terms: Any, out: np.ndarray) -> None:
+def by_fft(density: np.ndarray, terms: Spectrum, out: np.ndarray) -> None:
     """``out`` has room for the force's ring, onto which the density is padded with zeros."""
     roots, mirrors, factors = terms
     n_waves = len(mirrors)

@@ -5,30 +5,66 @@ to within its rounding error. The distance there is then summed directly, becaus
 the correlation would cancel most of its digits.
 """
 
-from typing import Any
+from typing import NamedTuple
 
 import numpy as np
+from numpy.typing import NDArray
 
 from clusterdyn.kernels.compile import inline, kernel
-from clusterdyn.kernels.complex_rows import load_complex, store_complex
-from clusterdyn.kernels.lanes import WIDTH, fma, load, maximum, minimum, repeat, store, total, where
+from clusterdyn.kernels.complex_rows import Complex, load_complex, store_complex
+from clusterdyn.kernels.lanes import (
+    WIDTH,
+    Vector,
+    fma,
+    load,
+    maximum,
+    minimum,
+    repeat,
+    store,
+    total,
+    where,
+)
 
 _ROUNDING = np.float32(2e-6)  # of a correlation of two unit vectors, with room to spare
 
 
+class Prepared(NamedTuple):
+    values: NDArray[np.float32]
+    spectra: NDArray[np.inexact]
+    flat: NDArray[np.bool_]
+    means: NDArray[np.float64]
+    units: NDArray[np.float64]
+
+
+class Plan(NamedTuple):
+    roots: NDArray[np.complex64]  # of unity, along x
+    slots: NDArray[np.intp]  # where the transform leaves each shift
+    inside: NDArray[np.float32]  # 1 for a cell of a row, and 0 for its padding
+    n_x: int
+
+
+class Columns(NamedTuple):
+    """For the transform along y."""
+
+    roots: NDArray[np.complex64]
+    ones: NDArray[np.complex64]
+    column: NDArray[np.float32]
+    result: NDArray[np.float32]
+
+
 @inline
-def _times(z: Any, factor: Any) -> Any:
+def _times(z: Complex, factor: complex) -> Complex:
     real, imag = factor.real, factor.imag
     return fma(z[0], real, z[1] * -imag), fma(z[0], imag, z[1] * real)
 
 
 @inline
-def _sum_and_difference(y: Any, z: Any) -> Any:
+def _sum_and_difference(y: Complex, z: Complex) -> tuple[Complex, ...]:
     return (y[0] + z[0], y[1] + z[1]), (y[0] - z[0], y[1] - z[1])
 
 
 @inline
-def _butterfly(a: Any, b: Any, c: Any, d: Any) -> Any:
+def _butterfly(a: Complex, b: Complex, c: Complex, d: Complex) -> tuple[Complex, ...]:
     """The inverse transform of four numbers, in bit-reversed order."""
     (even, odd), (even_2, odd_2) = _sum_and_difference(a, c), _sum_and_difference(b, d)
     turned = (odd[0] - odd_2[1], odd[1] + odd_2[0]), (odd[0] + odd_2[1], odd[1] - odd_2[0])
@@ -36,7 +72,9 @@ def _butterfly(a: Any, b: Any, c: Any, d: Any) -> Any:
 
 
 @inline
-def _put_twiddled(work: np.ndarray, k: int, step: int, z: Any, twiddles: Any) -> None:
+def _put_twiddled(
+    work: np.ndarray, k: int, step: int, z: tuple[Complex, ...], twiddles: tuple[complex, ...]
+) -> None:
     store_complex(work, k, z[0])
     store_complex(work, k + step, _times(z[1], twiddles[1]))
     store_complex(work, k + 2 * step, _times(z[2], twiddles[0]))
@@ -86,7 +124,9 @@ def _correlate(row: np.ndarray, block: np.ndarray, roots: np.ndarray, work: np.n
 
 
 @inline
-def _rank(leaders: Any, value: Any, shift: Any) -> Any:
+def _rank(
+    leaders: tuple[Vector, Vector, Vector], value: Vector, shift: Vector
+) -> tuple[Vector, Vector, Vector]:
     top, second, place = leaders
     return (
         maximum(value, top),
@@ -110,7 +150,9 @@ def _find_leaders(work: np.ndarray, slots: np.ndarray, leaders: np.ndarray) -> N
 
 
 @inline
-def _correlate_plane(row: Any, block: Any, roots: Any, columns: Any, work: np.ndarray) -> None:
+def _correlate_plane(
+    row: np.ndarray, block: np.ndarray, roots: np.ndarray, columns: Columns, work: np.ndarray
+) -> None:
     """:func:`_correlate` along x, and then along y."""
     roots_y, ones, column, result = columns
     size = len(roots)
@@ -125,9 +167,12 @@ def _correlate_plane(row: Any, block: Any, roots: Any, columns: Any, work: np.nd
 
 
 @inline
-def _squared_distance(a: np.ndarray, b: np.ndarray, scales: Any, shift: int, plan: Any) -> Any:
+def _squared_distance(
+    a: np.ndarray, b: np.ndarray, scales: tuple[float, float], shift: int, plan: Plan
+) -> float:
     """Profiles are (y, x), and a ring has one row. ``shift`` counts cells row by row."""
-    (scale_a, scale_b), (_, _, inside, n_x) = scales, plan
+    scale_a, scale_b = scales
+    inside, n_x = plan.inside, plan.n_x
     down, shift = divmod(shift, n_x) if len(b) > 1 else (0, shift)
     one = two = repeat(0, a)
     for y in range(len(b)):
@@ -141,12 +186,19 @@ def _squared_distance(a: np.ndarray, b: np.ndarray, scales: Any, shift: int, pla
 
 
 @kernel
-def all_pairs(a: Any, b: Any, plan: Any, columns: Any, scratch: Any, out: np.ndarray) -> None:
+def all_pairs(
+    a: Prepared,
+    b: Prepared,
+    plan: Plan,
+    columns: Columns | None,
+    scratch: tuple[np.ndarray, np.ndarray],
+    out: np.ndarray,
+) -> None:
     """``out[i, j]`` is the least root mean square. Two rows of ``a`` share a complex transform.
 
     Each profile comes in a unit of its own, and a pair is compared in the larger of the two.
     """
-    roots, slots, _, _ = plan
+    roots, slots = plan.roots, plan.slots
     work, leaders = scratch
     n_rows, n_columns = out.shape
     for first in range(0, n_columns, WIDTH):

@@ -7,24 +7,58 @@ Nothing is reordered or approximated, so every processor computes the same bits.
 """
 
 import operator
-from collections.abc import Callable
-from typing import Any
+import platform
+from collections.abc import Callable, Sequence
+from typing import Any, TypeAlias, cast  # noqa: TID251
 
 import numpy as np
 from llvmlite import ir
 from numba import extending, types
 from numba.core import cgutils
+from numba.core.base import BaseContext
+from numba.core.datamodel import DataModelManager
+from numba.core.registry import cpu_target
+from numba.core.typing import Context, Signature
 from numba.extending import models, overload, register_model
-from numpy.typing import DTypeLike, NDArray
+from numpy.typing import DTypeLike
 
-intrinsic: Any = extending.intrinsic  # its stubs count the typing context as an argument
+from clusterdyn.runtime.messages import warn
+
+# Its stubs count the typing context as an argument.
+intrinsic = cast("Callable[[Callable[..., Typed]], Intrinsic]", extending.intrinsic)
+
+#: A value of the type :class:`Lanes`. It exists in compiled code alone, with no Python class.
+Vector: TypeAlias = Any
+#: Writes the instructions of an intrinsic.
+Generate = Callable[[BaseContext, ir.IRBuilder, Signature, Sequence[ir.Value]], ir.Value | None]
+#: What an intrinsic gives Numba; None if it does not take these types.
+Typed = tuple[Signature, Generate] | None
+Emit = Callable[..., ir.Value]
+Intrinsic = Callable[..., Vector]
 
 WIDTH = 16
 _CACHE_LINE = 64
 _INDICES = ir.VectorType(ir.IntType(32), WIDTH)
 
 
-def aligned_zeros(shape: tuple[int, ...], dtype: DTypeLike) -> NDArray[Any]:
+def target_features() -> list[str]:
+    """Those of the processor that Numba compiles for, such as "+avx2"."""
+    return str(cpu_target.target_context.codegen().magic_tuple()[2]).split(",")
+
+
+def warn_if_slow() -> None:
+    """Warn if fused multiply-adds must be emulated. Other arithmetic would change the seeds."""
+    is_x86 = platform.machine().lower() in ("x86_64", "amd64")
+    if is_x86 and not {"+fma", "+fma4"} & set(target_features()):
+        warn(
+            "this processor, as Numba sees it, has no FMA instructions, so the simulation is "
+            "several hundred times slower; a seed needs them to give the same trajectories "
+            "everywhere. In a virtual machine, pass the host's processor type through, and "
+            "check that NUMBA_CPU_NAME and NUMBA_CPU_FEATURES are not set"
+        )
+
+
+def aligned_zeros(shape: tuple[int, ...], dtype: DTypeLike) -> np.ndarray:
     """Zeros that start on a cache line: a load that straddles two costs twice as much."""
     n_bytes = int(np.prod(shape)) * np.dtype(dtype).itemsize
     memory = np.zeros(n_bytes + _CACHE_LINE, np.uint8)
@@ -32,7 +66,7 @@ def aligned_zeros(shape: tuple[int, ...], dtype: DTypeLike) -> NDArray[Any]:
     return memory[skip : skip + n_bytes].view(dtype).reshape(shape)
 
 
-def aligned(values: NDArray[Any], dtype: DTypeLike) -> NDArray[Any]:
+def aligned(values: np.ndarray, dtype: DTypeLike) -> np.ndarray:
     """An aligned copy of ``values``."""
     copy = aligned_zeros(values.shape, dtype)
     copy[...] = values
@@ -40,19 +74,21 @@ def aligned(values: NDArray[Any], dtype: DTypeLike) -> NDArray[Any]:
 
 
 class Lanes(types.Type):
-    def __init__(self, dtype: Any) -> None:
+    def __init__(self, dtype: types.Type) -> None:
         self.dtype = dtype
         super().__init__(name=f"Lanes({dtype})")
 
 
 @register_model(Lanes)
 class _LanesModel(models.PrimitiveModel):
-    def __init__(self, manager: Any, lanes: Lanes) -> None:
+    def __init__(self, manager: DataModelManager, lanes: Lanes) -> None:
         element = manager.lookup(lanes.dtype).get_value_type()
         super().__init__(manager, lanes, ir.VectorType(element, WIDTH))
 
 
-def _as_lanes(context: Any, builder: Any, value: Any, given: Any, lanes: Lanes) -> Any:
+def _as_lanes(
+    context: BaseContext, builder: ir.IRBuilder, value: ir.Value, given: types.Type, lanes: Lanes
+) -> ir.Value:
     if isinstance(given, Lanes):
         return value
     empty = ir.Constant(context.get_value_type(lanes), None)
@@ -61,8 +97,8 @@ def _as_lanes(context: Any, builder: Any, value: Any, given: Any, lanes: Lanes) 
     return builder.shuffle_vector(first, empty, ir.Constant(_INDICES, None))
 
 
-def _llvm(name: str) -> Callable[..., Any]:
-    def emit(builder: Any, *values: Any) -> Any:
+def _llvm(name: str) -> Emit:
+    def emit(builder: ir.IRBuilder, *values: ir.Value) -> ir.Value:
         vector = values[0].type
         signature = ir.FunctionType(vector, [vector] * len(values))
         full_name = f"llvm.{name}.v{WIDTH}{vector.element.intrinsic_name}"
@@ -72,14 +108,19 @@ def _llvm(name: str) -> Callable[..., Any]:
     return emit
 
 
-def _lane_by_lane(emit: Callable[..., Any], *given: Any, compare: bool = False) -> Any:
+def _lane_by_lane(emit: Emit, *given: types.Type, compare: bool = False) -> Typed:
     """Signature and code of an operation on lanes of one type, mixed with plain numbers."""
     kinds = {kind for kind in given if isinstance(kind, Lanes)}
     if len(kinds) != 1:
         return None
     (lanes,) = kinds
 
-    def generate(context: Any, builder: Any, signature: Any, values: Any) -> Any:
+    def generate(
+        context: BaseContext,
+        builder: ir.IRBuilder,
+        signature: Signature,
+        values: Sequence[ir.Value],
+    ) -> ir.Value:
         pairs = zip(values, signature.args, strict=True)
         vectors = [_as_lanes(context, builder, value, kind, lanes) for value, kind in pairs]
         return emit(builder, *vectors)
@@ -87,31 +128,32 @@ def _lane_by_lane(emit: Callable[..., Any], *given: Any, compare: bool = False) 
     return (Lanes(types.boolean) if compare else lanes)(*given), generate
 
 
-def _unary(emit: Callable[..., Any]) -> Any:
+def _unary(emit: Emit) -> Intrinsic:
     return intrinsic(lambda _, a: _lane_by_lane(emit, a))
 
 
-def _binary(emit: Callable[..., Any], compare: bool = False) -> Any:
+def _binary(emit: Emit, compare: bool = False) -> Intrinsic:
     return intrinsic(lambda _, a, b: _lane_by_lane(emit, a, b, compare=compare))
 
 
-def _is_integer(value: Any) -> bool:
+def _is_integer(value: ir.Value) -> bool:
     return isinstance(value.type.element, ir.IntType)
 
 
-def _instruction(on_integers: str, on_floats: str = "") -> Callable[..., Any]:
+def _instruction(on_integers: str, on_floats: str = "") -> Emit:
     return lambda b, x, y: getattr(b, on_integers if _is_integer(x) else on_floats)(x, y)
 
 
-def _compare(sign: str) -> Callable[..., Any]:
+def _compare(sign: str) -> Emit:
     return lambda b, x, y: (b.icmp_unsigned if _is_integer(x) else b.fcmp_ordered)(sign, x, y)
 
 
-def _define(operation: Any, *operators: Any) -> None:
-    def apply(a: Any, b: Any) -> Any:
+def _define(operation: Intrinsic, *operators: Callable[..., object]) -> None:
+    def apply(a: Vector, b: Vector) -> Vector:
         return operation(a, b)
 
-    def typed(a: Any, b: Any) -> Any:
+    # Numba gives this the types, but wants it annotated like `apply`.
+    def typed(a: Vector, b: Vector) -> Intrinsic | None:
         return apply if isinstance(a, Lanes) or isinstance(b, Lanes) else None
 
     for symbol in operators:
@@ -138,17 +180,24 @@ absolute, sqrt, exp, sin = (_unary(_llvm(name)) for name in ("fabs", "sqrt", "ex
 
 
 @intrinsic
-def fma(_: Any, a: Any, b: Any, c: Any) -> Any:
+def fma(_: Context, a: types.Type, b: types.Type, c: types.Type) -> Typed:
     """``a * b + c`` in one instruction."""
     return _lane_by_lane(_llvm("fma"), a, b, c)
 
 
 @intrinsic
-def where(_: Any, mask: Any, a: Any, b: Any) -> Any:
+def where(_: Context, mask: Lanes, a: types.Type, b: types.Type) -> Typed:
     """``a`` in the lanes where ``mask`` holds, else ``b``."""
     lanes = a if isinstance(a, Lanes) else b
+    if not isinstance(lanes, Lanes):
+        return None
 
-    def generate(context: Any, builder: Any, signature: Any, values: Any) -> Any:
+    def generate(
+        context: BaseContext,
+        builder: ir.IRBuilder,
+        signature: Signature,
+        values: Sequence[ir.Value],
+    ) -> ir.Value:
         yes, no = (_as_lanes(context, builder, values[i], signature.args[i], lanes) for i in (1, 2))
         return builder.select(values[0], yes, no)
 
@@ -156,23 +205,24 @@ def where(_: Any, mask: Any, a: Any, b: Any) -> Any:
 
 
 @intrinsic
-def repeat(_: Any, number: Any, like: Any) -> Any:
+def repeat(_: Context, number: types.Type, like: Lanes | types.Array) -> Typed:
     """``number`` in every lane, with the element type of the array or lanes ``like``."""
     lanes = Lanes(like.dtype)
     return lanes(number, like), lambda c, b, s, v: _as_lanes(c, b, v[0], s.args[0], lanes)
 
 
 @intrinsic
-def convert(_: Any, value: Any, like: Any) -> Any:
+def convert(_: Context, value: Lanes, like: Lanes | types.Array) -> Typed:
     """Integers, read as signed, to the float type of ``like``; or floats to integers."""
     lanes = Lanes(like.dtype)
     name = "sitofp" if isinstance(lanes.dtype, types.Float) else "fptosi"
     return lanes(value, like), lambda c, b, _, v: getattr(b, name)(v[0], c.get_value_type(lanes))
 
 
-def _same_bits(family: str) -> Any:
-    def typed(_: Any, value: Any) -> Any:
-        lanes = Lanes(getattr(types, f"{family}{value.dtype.bitwidth}"))
+def _same_bits(family: str) -> Intrinsic:
+    def typed(_: Context, value: Lanes) -> Typed:
+        n_bits = 8 * np.dtype(value.dtype.name).itemsize
+        lanes = Lanes(getattr(types, f"{family}{n_bits}"))
         return lanes(value), lambda c, b, _, v: b.bitcast(v[0], c.get_value_type(lanes))
 
     return intrinsic(typed)
@@ -182,11 +232,16 @@ as_bits, from_bits = _same_bits("uint"), _same_bits("float")
 
 
 @intrinsic
-def gather(_: Any, table: Any, indices: Any) -> Any:
+def gather(_: Context, table: types.Array, indices: Lanes) -> Typed:
     """Each lane's own entry of a flat table."""
     lanes = Lanes(table.dtype)
 
-    def generate(context: Any, builder: Any, signature: Any, values: Any) -> Any:
+    def generate(
+        context: BaseContext,
+        builder: ir.IRBuilder,
+        signature: Signature,
+        values: Sequence[ir.Value],
+    ) -> ir.Value:
         data = context.make_array(table)(context, builder, values[0]).data
         found = ir.Constant(context.get_value_type(lanes), None)
         for lane in map(cgutils.int32_t, range(WIDTH)):
@@ -197,13 +252,13 @@ def gather(_: Any, table: Any, indices: Any) -> Any:
     return lanes(table, indices), generate
 
 
-def _permuted(builder: Any, name: str, values: Any, indices: Any) -> Any:
+def _permuted(builder: ir.IRBuilder, name: str, values: ir.Value, indices: ir.Value) -> ir.Value:
     signature = ir.FunctionType(values.type, [values.type, indices.type])
     function = cgutils.get_or_insert_function(builder.module, signature, f"llvm.x86.{name}")
     return builder.call(function, [values, indices])
 
 
-def _picked_by_halves(builder: Any, values: Any, indices: Any) -> Any:
+def _picked_by_halves(builder: ir.IRBuilder, values: ir.Value, indices: ir.Value) -> ir.Value:
     """AVX2 permutes eight lanes, so both halves are tried."""
     half = ir.VectorType(ir.IntType(32), 8)
     masks = [ir.Constant(half, list(range(first, first + 8))) for first in (0, 8)]
@@ -215,11 +270,16 @@ def _picked_by_halves(builder: Any, values: Any, indices: Any) -> Any:
 
 
 @intrinsic
-def pick(_: Any, value: Any, indices: Any) -> Any:
+def pick(_: Context, value: Lanes, indices: Lanes) -> Typed:
     """For each lane, the float32 of ``value`` that it names. LLVM finds no quick way by itself."""
 
-    def generate(context: Any, builder: Any, signature: Any, values: Any) -> Any:
-        features = context.codegen().magic_tuple()[2].split(",")
+    def generate(
+        context: BaseContext,
+        builder: ir.IRBuilder,
+        signature: Signature,
+        values: Sequence[ir.Value],
+    ) -> ir.Value:
+        features = target_features()
         if "+avx512f" in features:
             return _permuted(builder, "avx512.permvar.sf.512", *values)
         if "+avx2" in features:
@@ -233,7 +293,9 @@ def pick(_: Any, value: Any, indices: Any) -> Any:
     return value(value, indices), generate
 
 
-def _address(context: Any, builder: Any, kind: Any, array: Any, index: Any) -> Any:
+def _address(
+    context: BaseContext, builder: ir.IRBuilder, kind: types.Array, array: ir.Value, index: ir.Value
+) -> ir.Value:
     if kind.ndim == 2:
         index = builder.mul(index, index.type(WIDTH))
     element = builder.gep(context.make_array(kind)(context, builder, array).data, [index])
@@ -241,27 +303,42 @@ def _address(context: Any, builder: Any, kind: Any, array: Any, index: Any) -> A
 
 
 @intrinsic
-def load(_: Any, array: Any, index: Any) -> Any:
+def load(_: Context, array: types.Array, index: types.Type) -> Typed:
     """Row ``index`` of an (n, WIDTH) array, or the elements of a flat one from ``index`` on."""
 
-    def generate(context: Any, builder: Any, signature: Any, values: Any) -> Any:
+    def generate(
+        context: BaseContext,
+        builder: ir.IRBuilder,
+        signature: Signature,
+        values: Sequence[ir.Value],
+    ) -> ir.Value:
         return builder.load(_address(context, builder, array, *values), align=4)
 
     return (Lanes(array.dtype)(array, types.intp), generate) if array.layout == "C" else None
 
 
 @intrinsic
-def store(_: Any, array: Any, index: Any, value: Any) -> Any:
+def store(_: Context, array: types.Array, index: types.Type, value: Lanes) -> Typed:
     """Write ``value`` where :func:`load` reads."""
 
-    def generate(context: Any, builder: Any, signature: Any, values: Any) -> Any:
+    def generate(
+        context: BaseContext,
+        builder: ir.IRBuilder,
+        signature: Signature,
+        values: Sequence[ir.Value],
+    ) -> None:
         builder.store(values[2], _address(context, builder, array, *values[:2]), align=4)
 
     return (types.none(array, types.intp, value), generate) if array.layout == "C" else None
 
 
-def _across_lanes(combine: Callable[..., Any]) -> Any:
-    def generate(context: Any, builder: Any, signature: Any, values: Any) -> Any:
+def _across_lanes(combine: Emit) -> Intrinsic:
+    def generate(
+        context: BaseContext,
+        builder: ir.IRBuilder,
+        signature: Signature,
+        values: Sequence[ir.Value],
+    ) -> ir.Value:
         vector = values[0]
         for distance in (8, 4, 2, 1):
             partners = ir.Constant(_INDICES, [lane ^ distance for lane in range(WIDTH)])
@@ -277,22 +354,27 @@ largest = _across_lanes(lambda b, x, y: b.select(_compare(">")(b, x, y), x, y))
 
 
 @intrinsic
-def bits(_: Any, mask: Any) -> Any:
+def bits(_: Context, mask: Lanes) -> Typed:
     """A mask as an integer, with lane 0 as its lowest bit."""
 
-    def generate(context: Any, builder: Any, signature: Any, values: Any) -> Any:
+    def generate(
+        context: BaseContext,
+        builder: ir.IRBuilder,
+        signature: Signature,
+        values: Sequence[ir.Value],
+    ) -> ir.Value:
         return builder.zext(builder.bitcast(values[0], ir.IntType(WIDTH)), ir.IntType(64))
 
     return types.int64(mask), generate
 
 
 @intrinsic
-def lowest_bit(_: Any, number: Any) -> Any:
+def lowest_bit(_: Context, number: types.Type) -> Typed:
     """Position of an integer's lowest set bit."""
     return types.int64(types.int64), lambda c, b, s, v: b.cttz(v[0], cgutils.false_bit)
 
 
 @intrinsic
-def first_lane(_: Any, value: Any) -> Any:
+def first_lane(_: Context, value: Lanes) -> Typed:
     """The number in lane 0."""
     return value.dtype(value), lambda c, b, s, v: b.extract_element(v[0], cgutils.int32_t(0))

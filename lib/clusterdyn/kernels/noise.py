@@ -1,31 +1,31 @@
 """Random increments: one xoshiro128+ generator per lane, shaped to a Gaussian's moments."""
 
-from typing import Any
-
 import numpy as np
 
 from clusterdyn.kernels.compile import inline, kernel
 from clusterdyn.kernels.elementary import QUARTER, logarithm, sine
-from clusterdyn.kernels.lanes import convert, fma, load, maximum, sqrt, store
+from clusterdyn.kernels.lanes import Vector, convert, fma, load, maximum, sqrt, store
 
 # For u uniform on [-1, 1], LINEAR * u + CUBIC * u**3 has variance 1 and fourth moment 3.
 # Its odd moments vanish, so it shares five moments with a standard Gaussian.
 LINEAR, CUBIC = 0.6078461066452691, 1.7685692221058258
 _TO_UNIT = 2.0**-31
+#: The four words of each lane's generator.
+State = tuple[Vector, Vector, Vector, Vector]
 
 
 @inline
-def rotate(word: Any, places: int) -> Any:
+def rotate(word: Vector, places: int) -> Vector:
     return (word << places) | (word >> (32 - places))
 
 
 @inline
-def open_streams(state: np.ndarray) -> Any:
+def open_streams(state: np.ndarray) -> State:
     return load(state, 0), load(state, 1), load(state, 2), load(state, 3)
 
 
 @inline
-def close_streams(state: np.ndarray, streams: Any) -> None:
+def close_streams(state: np.ndarray, streams: State) -> None:
     store(state, 0, streams[0])
     store(state, 1, streams[1])
     store(state, 2, streams[2])
@@ -33,7 +33,7 @@ def close_streams(state: np.ndarray, streams: Any) -> None:
 
 
 @inline
-def next_word(streams: Any) -> Any:
+def next_word(streams: State) -> tuple[Vector, State]:
     """One step of Blackman and Vigna's xoshiro128+: 32 random bits, and the new state."""
     a, b, c, d = streams
     mixed_c, mixed_d = c ^ a, d ^ b
@@ -41,7 +41,9 @@ def next_word(streams: Any) -> Any:
 
 
 @inline
-def draw(streams: Any, gaussians: Any, index: int, scale: float, like: np.ndarray) -> Any:
+def draw(
+    streams: State, gaussians: np.ndarray | None, index: int, scale: float, like: np.ndarray
+) -> tuple[Vector, State]:
     """An increment of standard deviation ``scale``, and the streams' new state.
 
     It is row ``index`` of ``gaussians`` if those are given; Numba compiles the other branch away.
@@ -54,7 +56,7 @@ def draw(streams: Any, gaussians: Any, index: int, scale: float, like: np.ndarra
 
 
 @inline
-def factors(ramp: Any, step: int) -> Any:
+def factors(ramp: np.ndarray | None, step: int) -> tuple[float, float]:
     """What a schedule multiplies the noise and the force by in this step."""
     if ramp is not None:
         return ramp[step, 0], ramp[step, 1]

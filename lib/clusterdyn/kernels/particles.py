@@ -5,14 +5,14 @@ Between walls it keeps to the first half of a turn, so that no separation wraps.
 Forces are scaled to the displacement that they make in a step, in the same unit.
 """
 
-from typing import Any
+from typing import NamedTuple
 
 import numpy as np
 
 from clusterdyn.kernels.compile import inline, kernel
 from clusterdyn.kernels.convolution import TINY
 from clusterdyn.kernels.elementary import HALF, QUARTER, TURN, exp_minus_one, sine
-from clusterdyn.kernels.external import interpolate
+from clusterdyn.kernels.external import External, interpolate
 from clusterdyn.kernels.lanes import (
     WIDTH,
     convert,
@@ -24,13 +24,40 @@ from clusterdyn.kernels.lanes import (
     store,
     where,
 )
-from clusterdyn.kernels.noise import close_streams, draw, factors, open_streams, rotate
+from clusterdyn.kernels.noise import State, close_streams, draw, factors, open_streams, rotate
 
 TABLE_BITS = 14
 
 
+class Modes(NamedTuple):
+    """A force that is a sum of sines."""
+
+    numbers: np.ndarray  # of crests
+    weights: np.ndarray
+    sines: np.ndarray  # scratch, as are the cosines
+    cosines: np.ndarray
+
+
+class Exponentials(NamedTuple):
+    """A force that is a sum of exponentials."""
+
+    rates: np.ndarray  # (term, 2): the decay rate, and what is left after half a turn
+    weights: np.ndarray
+    losses: np.ndarray  # scratch
+    names: np.ndarray | None  # of the particle in each row, if they are to be kept in step
+
+
+class Table(NamedTuple):
+    """A force in linear pieces round the ring."""
+
+    values: np.ndarray  # at their mid-points
+    slopes: np.ndarray
+    n_lanes: int
+    first: int  # the particles before it have their pairs in the drift already
+
+
 @inline
-def _by_moments(positions: np.ndarray, modes: Any, drift: np.ndarray) -> None:
+def _by_moments(positions: np.ndarray, modes: Modes, drift: np.ndarray) -> None:
     """O(N) for a sum of sines: each particle feels the others' mean sine and cosine."""
     numbers, weights, sines, cosines = modes
     for k in range(len(numbers)):
@@ -47,7 +74,7 @@ def _by_moments(positions: np.ndarray, modes: Any, drift: np.ndarray) -> None:
 
 
 @inline
-def _sort(keys: np.ndarray, names: Any) -> None:
+def _sort(keys: np.ndarray, names: np.ndarray | None) -> None:
     """Batcher's merge exchange. Its comparisons ignore the data, so all lanes sort together."""
     n = len(keys)
     top = 1
@@ -95,7 +122,7 @@ def _sweep(
 
 
 @inline
-def _by_recursion(positions: np.ndarray, exponentials: Any, drift: np.ndarray) -> None:
+def _by_recursion(positions: np.ndarray, exponentials: Exponentials, drift: np.ndarray) -> None:
     """O(N log² N) for a sum of exponentials, by sweeps over the sorted positions."""
     rates, weights, losses, names = exponentials
     n = len(positions)
@@ -118,8 +145,8 @@ def _by_recursion(positions: np.ndarray, exponentials: Any, drift: np.ndarray) -
 
 
 @kernel
-def by_summation(positions: np.ndarray, table: Any, stop: int, drift: np.ndarray) -> None:
-    """O(N²) for any odd force, read from a table of mid-point values and slopes round the ring.
+def by_summation(positions: np.ndarray, table: Table, stop: int, drift: np.ndarray) -> None:
+    """O(N²) for any odd force.
 
     It adds the pairs whose later particle lies between the table's ``first`` and ``stop``.
     """
@@ -140,14 +167,14 @@ def by_summation(positions: np.ndarray, table: Any, stop: int, drift: np.ndarray
 def move(
     positions: np.ndarray,
     drift: np.ndarray,
-    external: Any,
-    walls: Any,
-    noise: Any,
-    streams: Any,
-    gaussians: Any,
-    ramp: Any,
+    external: External | None,
+    walls: tuple[bool, ...] | None,
+    noise: tuple[float, ...],
+    streams: State,
+    gaussians: np.ndarray | None,
+    ramp: np.ndarray | None,
     step: int,
-) -> Any:
+) -> State:
     """Add the forces and noise, and clear the drift. ``walls`` and ``noise`` run over the axes."""
     (louder, strength), n = factors(ramp, step), len(positions)
     if external is not None:
@@ -156,7 +183,7 @@ def move(
         axis = i % len(noise)
         kick, streams = draw(streams, gaussians, step * n + i, noise[axis] * louder, drift)
         if external is not None:
-            kick = kick + load(external[3], i)
+            kick = kick + load(external.pushes, i)
         place = load(positions, i) + convert(load(drift, i) * strength + kick, positions)
         if walls is not None:  # the mirror image in either wall has all its bits flipped
             place = minimum(place, place ^ (TURN - 1)) if walls[axis] else place
@@ -169,15 +196,15 @@ def move(
 def advance(
     positions: np.ndarray,
     drift: np.ndarray,
-    modes: Any,
-    exponentials: Any,
-    table: Any,
-    external: Any,
-    walls: Any,
-    noise: Any,
+    modes: Modes | None,
+    exponentials: Exponentials | None,
+    table: Table | None,
+    external: External | None,
+    walls: tuple[bool, ...] | None,
+    noise: tuple[float, ...],
     state: np.ndarray,
-    gaussians: Any,
-    ramp: Any,
+    gaussians: np.ndarray | None,
+    ramp: np.ndarray | None,
     n_steps: int,
 ) -> None:
     """Take ``n_steps`` in place. Exactly one form of the force is given; the others are None.

@@ -4,7 +4,7 @@ That is several times as fast as a table in memory, from which each lane must fe
 """
 
 from bisect import bisect_left
-from typing import Any
+from typing import NamedTuple
 
 import numpy as np
 from numpy.polynomial import polynomial
@@ -13,6 +13,7 @@ from numpy.typing import NDArray
 from clusterdyn.kernels.compile import inline
 from clusterdyn.kernels.lanes import (
     WIDTH,
+    Vector,
     aligned_zeros,
     convert,
     fma,
@@ -24,12 +25,15 @@ from clusterdyn.kernels.lanes import (
 )
 
 Array = NDArray[np.float64]
-#: A row of starts and one for each coefficient; and the first step of the search for a piece.
-Pieces = tuple[NDArray[np.float32], int]
 
 _EVEN = -1  # in place of a step, where all pieces are equally long
 _TOLERANCE = 1e-6  # of the largest value
 _NODES = (1 - np.cos(np.linspace(0, np.pi, 32))) / 2
+
+
+class Pieces(NamedTuple):
+    rows: NDArray[np.float32]  # the pieces' starts, and then each coefficient
+    first_step: int  # of the search for a piece
 
 
 def fit_pieces(values: Array) -> Pieces | None:
@@ -39,7 +43,8 @@ def fit_pieces(values: Array) -> Pieces | None:
             rows = aligned_zeros((degree + 2, WIDTH), np.float32)
             rows[0], rows[:, : len(pieces)] = np.inf, np.transpose(pieces)
             rows[1:] *= np.abs(values).max()
-            return rows, _EVEN if split is _evenly else (1 << (len(pieces) - 1).bit_length()) // 2
+            halfway = (1 << (len(pieces) - 1).bit_length()) // 2
+            return Pieces(rows, _EVEN if split is _evenly else halfway)
     return None
 
 
@@ -73,7 +78,7 @@ def _greedily(values: Array, degree: int) -> list[list[float]]:
 
 
 @inline
-def evaluate(pieces: Any, x: Any, integers: np.ndarray) -> Any:
+def evaluate(pieces: Pieces, x: Vector, integers: np.ndarray) -> Vector:
     """The function at ``x`` in [0, 1]."""
     rows, step = pieces
     starts, piece = load(rows, 0), repeat(0, integers)

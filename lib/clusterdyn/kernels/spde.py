@@ -3,54 +3,76 @@
 The density is in units of its mean, and fluxes are scaled to the change that they make in a step.
 """
 
-from typing import Any
+from typing import NamedTuple
 
 import numpy as np
 
 from clusterdyn.kernels.compile import inline, kernel
-from clusterdyn.kernels.convolution import by_moments, by_recursion, by_summation
-from clusterdyn.kernels.fourier import by_fft
-from clusterdyn.kernels.lanes import fma, load, maximum, repeat, sqrt, store
-from clusterdyn.kernels.noise import close_streams, draw, factors, open_streams
+from clusterdyn.kernels.convolution import (
+    Exponentials,
+    Table,
+    by_moments,
+    by_recursion,
+    by_summation,
+)
+from clusterdyn.kernels.fourier import Spectrum, by_fft
+from clusterdyn.kernels.lanes import Vector, fma, load, maximum, repeat, sqrt, store
+from clusterdyn.kernels.noise import State, close_streams, draw, factors, open_streams
+
+
+class Scheme(NamedTuple):
+    """The coefficients along one axis."""
+
+    diffusion: float
+    noise: float
+    offset: float  # see face_flux
 
 
 @inline
-def cell_flux(here: Any, pull: Any, increment: Any) -> Any:
+def cell_flux(here: Vector, pull: Vector, increment: Vector) -> Vector:
     """Drift plus noise. Only the square root sees a clipped density; the state is never clipped."""
     return fma(sqrt(maximum(here, 0)), increment, here * pull)
 
 
 @inline
-def face_flux(left: Any, right: Any, flux_left: Any, flux_right: Any, scheme: Any) -> Any:
+def face_flux(
+    left: Vector, right: Vector, flux_left: Vector, flux_right: Vector, scheme: Scheme
+) -> Vector:
     """What passes between two cells, plus an offset that cancels between a cell's two faces.
 
     The offset is so large that the sum is rounded to a multiple of a fixed quantum. The density
     is such a multiple too, so the update is exact and float32 conserves mass to the last bit.
     """
-    diffusion, _, offset = scheme
-    return fma(right - left, diffusion, flux_left + flux_right) + offset
+    return fma(right - left, scheme.diffusion, flux_left + flux_right) + scheme.offset
 
 
 @inline
-def scheduled(scheme: Any, ramp: Any, step: int) -> Any:
+def scheduled(scheme: Scheme, ramp: np.ndarray | None, step: int) -> tuple[Scheme, float]:
     """The scheme in this step, and the factor on the force."""
     louder, strength = factors(ramp, step)
-    return (scheme[0] * louder**2, scheme[1] * louder, scheme[2]), strength
+    return Scheme(scheme.diffusion * louder**2, scheme.noise * louder, scheme.offset), strength
 
 
 @inline
 def _step(
-    density: Any, pull: Any, now: Any, is_walled: bool, streams: Any, gaussians: Any, row: int
-) -> Any:
+    density: np.ndarray,
+    pull: np.ndarray,
+    scheme: Scheme,
+    strength: float,
+    is_walled: bool,
+    streams: State,
+    gaussians: np.ndarray | None,
+    row: int,
+) -> State:
     """Update every cell in one sweep, with the neighbours' values kept in registers."""
-    (scheme, strength), last = now, len(density) - 1
+    last = len(density) - 1
     first_cell = here = load(density, 0)
-    increment, streams = draw(streams, gaussians, row, scheme[1], density)
+    increment, streams = draw(streams, gaussians, row, scheme.noise, density)
     first_flux = flux = cell_flux(here, load(pull, 0) * strength, increment)
     first_face = face = here
     for i in range(last):
         ahead = load(density, i + 1)
-        increment, streams = draw(streams, gaussians, row + i + 1, scheme[1], density)
+        increment, streams = draw(streams, gaussians, row + i + 1, scheme.noise, density)
         flux_ahead = cell_flux(ahead, load(pull, i + 1) * strength, increment)
         face_ahead = face_flux(here, ahead, flux, flux_ahead, scheme)
         if i == 0:
@@ -60,7 +82,7 @@ def _step(
         here, flux, face = ahead, flux_ahead, face_ahead
     seam = face_flux(here, first_cell, flux, first_flux, scheme)
     if is_walled:
-        seam = repeat(scheme[2], density)
+        seam = repeat(scheme.offset, density)
     store(density, last, here + (seam - face))
     store(density, 0, first_cell + (first_face - seam))
     return streams
@@ -70,16 +92,16 @@ def _step(
 def advance(
     density: np.ndarray,
     pull: np.ndarray,
-    waves: Any,
-    exponentials: Any,
-    table: Any,
-    spectrum: Any,
-    external: Any,
+    waves: np.ndarray | None,
+    exponentials: Exponentials | None,
+    table: Table | None,
+    spectrum: Spectrum | None,
+    external: np.ndarray | None,
     is_walled: bool,
-    scheme: Any,
+    scheme: Scheme,
     state: np.ndarray,
-    gaussians: Any,
-    ramp: Any,
+    gaussians: np.ndarray | None,
+    ramp: np.ndarray | None,
     n_steps: int,
 ) -> None:
     """Take ``n_steps`` in place. Exactly one form of the force is given; the others are None."""
@@ -93,10 +115,11 @@ def advance(
             by_summation(density, table, pull)
         if spectrum is not None:
             by_fft(density, spectrum, pull)
-        now = scheduled(scheme, ramp, step)
+        now, strength = scheduled(scheme, ramp, step)
         if external is not None:
             for i in range(len(density)):
-                store(pull, i, fma(load(pull, i), now[1], external[0, i]))
-            now = now[0], 1.0
-        streams = _step(density, pull, now, is_walled, streams, gaussians, step * len(density))
+                store(pull, i, fma(load(pull, i), strength, external[0, i]))
+            strength = 1.0
+        row = step * len(density)
+        streams = _step(density, pull, now, strength, is_walled, streams, gaussians, row)
     close_streams(state, streams)

@@ -1,6 +1,6 @@
 """The plain NumPy twin of each kernel: slow, obvious, and shared by tests, benchmark and book."""
 
-from typing import Any
+from collections.abc import Iterable
 
 import numpy as np
 import scipy.fft
@@ -8,10 +8,10 @@ from numpy.typing import NDArray
 
 from clusterdyn.physics.system import System
 
-Array = NDArray[Any]
+Array = NDArray[np.floating]
 
 
-def spde_steps(system: System, c: Array, dt: float, noise: Any) -> Array:
+def spde_steps(system: System, c: Array, dt: float, noise: Iterable[Array]) -> Array:
     """SPDE steps for profiles ``c`` (..., x) on a ring, one per normal array in ``noise``."""
     n_cells = c.shape[-1]
     h = system.length / n_cells
@@ -26,7 +26,7 @@ def spde_steps(system: System, c: Array, dt: float, noise: Any) -> Array:
     return c
 
 
-def box_spde_steps(system: System, c: Array, dt: float, noise: Any) -> Array:
+def box_spde_steps(system: System, c: Array, dt: float, noise: Iterable[Array]) -> Array:
     """The same on any axes, with walls and an external force. A step has noise for each axis."""
     axes, lengths = range(-system.ndim, 0), np.ravel(system.length)
     shape, periodic = c.shape[axes[0] :], np.broadcast_to(system.periodic, system.ndim)
@@ -54,7 +54,7 @@ def box_spde_steps(system: System, c: Array, dt: float, noise: Any) -> Array:
     return c
 
 
-def particle_steps(system: System, x: Array, dt: float, noise: Any) -> Array:
+def particle_steps(system: System, x: Array, dt: float, noise: Iterable[Array]) -> Array:
     """Steps for positions (particle[, coordinate]), one per normal array in ``noise``."""
     length = np.array(system.length)
     for xi in noise:

@@ -6,13 +6,15 @@ of a shift s is Σᵢ |gapᵢ - α|, with gapᵢ = fᵢ - gᵢ₊ₛ and α the 
 shift bound all the others, and about three shifts are evaluated before the rest are ruled out.
 """
 
-from typing import Any
+from typing import NamedTuple
 
 import numpy as np
+from numpy.typing import NDArray
 
 from clusterdyn.kernels.compile import inline, kernel
 from clusterdyn.kernels.lanes import (
     WIDTH,
+    Vector,
     absolute,
     bits,
     first_lane,
@@ -34,13 +36,45 @@ _NEARLY_ONE = np.float32(1 - 1e-6)
 _ROUNDING = np.float32(1e-7)
 
 
+class Prepared(NamedTuple):
+    cdf: NDArray[np.float32]
+    cdf_twice: NDArray[np.float32]
+    integral: NDArray[np.float32]
+    running_means: NDArray[np.float32]
+    arc_means: NDArray[np.float32]
+    magnitude: NDArray[np.float32]
+    sharpness: NDArray[np.float64]
+
+
+class SignChanges(NamedTuple):
+    places: NDArray[np.int64]
+    jumps: NDArray[np.float32]
+
+
+class Scratch(NamedTuple):
+    gaps: NDArray[np.float32]
+    bounds: NDArray[np.float32]
+    padding: NDArray[np.float32]
+    changes: SignChanges
+
+
+class Tangent(NamedTuple):
+    """To half the cost as a function of α."""
+
+    level: np.float32
+    intercept: np.float32
+    slope: np.float32
+
+
 @inline
-def _ordered(a: Any, b: Any) -> Any:
+def _ordered(a: Vector, b: Vector) -> tuple[Vector, Vector]:
     return minimum(a, b), maximum(a, b)
 
 
 @inline
-def _sorted_gaps(f: np.ndarray, g: np.ndarray, arc: int, shift: int, width: int) -> Any:
+def _sorted_gaps(
+    f: np.ndarray, g: np.ndarray, arc: int, shift: int, width: int
+) -> tuple[Vector, ...]:
     """The mean gaps over four consecutive arcs, in order, for sixteen consecutive shifts."""
     at = shift + arc * width
     a, b = _ordered(f[arc] - load(g, at), f[arc + 1] - load(g, at + width))
@@ -66,7 +100,9 @@ def _coarse_bounds(
 
 
 @inline
-def _coarse_median(f: np.ndarray, g: np.ndarray, width: int, shift: int) -> Any:
+def _coarse_median(
+    f: np.ndarray, g: np.ndarray, width: int, shift: int
+) -> tuple[np.float32, np.float32]:
     """The two middle values of the eight mean gaps: first guesses for the median."""
     p, q = _sorted_gaps(f, g, 0, shift, width), _sorted_gaps(f, g, 4, shift, width)
     a, b = _ordered(p[0], q[3]), _ordered(p[1], q[2])
@@ -77,8 +113,8 @@ def _coarse_median(f: np.ndarray, g: np.ndarray, width: int, shift: int) -> Any:
 
 
 @inline
-def _tangent(gaps: np.ndarray, half: float, level: float) -> Any:
-    """The tangent (level, intercept, slope) to half the cost as a function of α, at ``level``.
+def _tangent(gaps: np.ndarray, half: np.float32, level: np.float32) -> Tangent:
+    """The tangent at ``level``.
 
     The gaps sum to zero, so their sum and number above the level fix it. NaN padding drops out.
     """
@@ -95,16 +131,18 @@ def _tangent(gaps: np.ndarray, half: float, level: float) -> Any:
                 where(above_2, sum_2 + two, sum_2),
                 where(above_2, count_2 + 1, count_2),
             )
-    return level, total(sum_1 + sum_2), half - total(count_1 + count_2)
+    return Tangent(level, total(sum_1 + sum_2), half - total(count_1 + count_2))
 
 
 @inline
-def _height(line: Any, level: float) -> Any:
-    return np.float32(2) * (line[1] + line[2] * level)
+def _height(line: Tangent, level: np.float32) -> np.float32:
+    return np.float32(2) * (line.intercept + line.slope * level)
 
 
 @inline
-def _bracket_median(gaps: np.ndarray, half: float, guesses: Any, best: float) -> Any:
+def _bracket_median(
+    gaps: np.ndarray, half: np.float32, guesses: tuple[np.float32, np.float32], best: np.float32
+) -> tuple[Tangent, Tangent, np.float32, np.float32]:
     """Close in on the median between a falling and a rising tangent; they meet below the cost.
 
     Stops when the cost is known, or known to exceed ``best``. Returns both tangents, then a lower
@@ -112,26 +150,26 @@ def _bracket_median(gaps: np.ndarray, half: float, guesses: Any, best: float) ->
     """
     zero = np.float32(0)
     one, two = _tangent(gaps, half, guesses[0]), _tangent(gaps, half, guesses[1])
-    falling = two if two[2] < 0 else one if one[2] < 0 else (zero, zero, -half)
-    rising = one if one[2] >= 0 else two if two[2] >= 0 else (zero, zero, half)
-    upper = min(_height(one, one[0]), _height(two, two[0]))
+    falling = two if two.slope < 0 else one if one.slope < 0 else Tangent(zero, zero, -half)
+    rising = one if one.slope >= 0 else two if two.slope >= 0 else Tangent(zero, zero, half)
+    upper = min(_height(one, one.level), _height(two, two.level))
     while True:
-        level = (falling[1] - rising[1]) / (rising[2] - falling[2])
+        level = (falling.intercept - rising.intercept) / (rising.slope - falling.slope)
         lower = _height(rising, level)
         if lower >= upper * _NEARLY_ONE or lower - best >= upper - lower:
             return falling, rising, lower, upper
         line = _tangent(gaps, half, level)
         upper = min(upper, _height(line, level))
-        if not falling[2] < line[2] < rising[2]:
+        if not falling.slope < line.slope < rising.slope:
             return falling, rising, lower, upper
-        if line[2] < 0:
+        if line.slope < 0:
             falling = line
         else:
             rising = line
 
 
 @inline
-def _above(values: np.ndarray, word: int, level: float) -> int:
+def _above(values: np.ndarray, word: int, level: np.float32) -> int:
     """One bit for each of a word's values: whether it exceeds ``level``."""
     mask = 0
     for i in range(0, WORD, WIDTH):
@@ -141,15 +179,20 @@ def _above(values: np.ndarray, word: int, level: float) -> int:
 
 @inline
 def _add_sign_changes(
-    gaps: np.ndarray, n_cells: int, line: Any, weight: float, changes: Any, count: int
+    gaps: np.ndarray,
+    n_cells: int,
+    line: Tangent,
+    weight: np.float32,
+    changes: SignChanges,
+    count: int,
 ) -> int:
     """Append where and by how much the weighted signs of a tangent jump; returns the new count."""
-    if weight == 0 or 2 * abs(line[2]) == n_cells:
+    if weight == 0 or 2 * abs(line.slope) == n_cells:
         return count
     places, jumps = changes
-    previous = int(gaps[n_cells - 1] > line[0])
+    previous = int(gaps[n_cells - 1] > line.level)
     for word in range(0, n_cells, WORD):
-        signs = _above(gaps, word, line[0])
+        signs = _above(gaps, word, line.level)
         changed = signs ^ ((signs << 1) | previous)
         previous = (signs >> (WORD - 1)) & 1
         if n_cells - word < WORD:
@@ -165,7 +208,12 @@ def _add_sign_changes(
 
 @inline
 def _cut(
-    bounds: np.ndarray, integral: np.ndarray, changes: Any, count: int, known: Any, best: float
+    bounds: np.ndarray,
+    integral: np.ndarray,
+    changes: SignChanges,
+    count: int,
+    known: tuple[int, np.float32],
+    best: np.float32,
 ) -> None:
     """Raise the open shifts' bounds. Summed by parts, a cut costs one term per sign change."""
     places, jumps = changes
@@ -186,7 +234,7 @@ def _cut(
 
 
 @inline
-def _lowest(bounds: np.ndarray) -> Any:
+def _lowest(bounds: np.ndarray) -> np.float32:
     least = repeat(np.inf, bounds)
     for word in range(0, len(bounds), WORD):
         left = minimum(load(bounds, word), load(bounds, word + WIDTH))
@@ -196,7 +244,7 @@ def _lowest(bounds: np.ndarray) -> Any:
 
 
 @inline
-def _first_at_most(bounds: np.ndarray, value: float) -> int:
+def _first_at_most(bounds: np.ndarray, value: np.float32) -> int:
     word = 0
     while not ~_above(bounds, word, value):
         word += WORD
@@ -204,7 +252,9 @@ def _first_at_most(bounds: np.ndarray, value: float) -> int:
 
 
 @inline
-def _least_cost(fixed: Any, i: int, moved: Any, j: int, n_cells: int, scratch: Any) -> Any:
+def _least_cost(
+    fixed: Prepared, i: int, moved: Prepared, j: int, n_cells: int, scratch: Scratch
+) -> np.float32:
     """Evaluate the shift with the lowest bound, cut, and repeat until no bound beats the best."""
     gaps, bounds, padding, changes = scratch
     f, f_arcs = fixed.cdf[i], fixed.arc_means[i]
@@ -223,7 +273,7 @@ def _least_cost(fixed: Any, i: int, moved: Any, j: int, n_cells: int, scratch: A
         least = _lowest(bounds)
         if least < best * _NEARLY_ONE:
             # This mixture of the two tangents' signs sums to zero.
-            share = rising[2] / (rising[2] - falling[2])
+            share = rising.slope / (rising.slope - falling.slope)
             count = _add_sign_changes(gaps, n_cells, falling, share, changes, 0)
             count = _add_sign_changes(gaps, n_cells, rising, np.float32(1) - share, changes, count)
             lower -= _ROUNDING * moved.magnitude[j] * np.sqrt(np.float32(count))
@@ -233,7 +283,7 @@ def _least_cost(fixed: Any, i: int, moved: Any, j: int, n_cells: int, scratch: A
 
 
 @kernel
-def all_pairs(a: Any, b: Any, n_cells: int, scratch: Any, out: np.ndarray) -> None:
+def all_pairs(a: Prepared, b: Prepared, n_cells: int, scratch: Scratch, out: np.ndarray) -> None:
     """``out[i, j]`` is the least cost. The sharper profile stays fixed: its cuts reach further."""
     for j in range(out.shape[1]):
         for i in range(out.shape[0]):

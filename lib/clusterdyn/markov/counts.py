@@ -10,7 +10,7 @@ import numpy as np
 from numpy.typing import ArrayLike, NDArray
 from scipy import sparse
 
-from clusterdyn.markov.labels import Frames, Labels
+from clusterdyn.markov.labels import LabelledFrames, Labels
 from clusterdyn.markov.results import Result, read_only
 from clusterdyn.runtime import checks
 from clusterdyn.runtime.memory import fits_in_memory
@@ -66,13 +66,25 @@ def count_transitions(
 ) -> TransitionCounts:
     """Count the pairs of labels that lie ``lag`` frames apart, in a sliding window.
 
-    The arguments are those of :func:`estimate_markov_model`.
+    Parameters
+    ----------
+    labels : integer array (trajectory, time), or a list of sequences
+        Each frame's state.
+    lag : int
+        In frames.
+    missing : int, optional
+        The label of an absent frame.
+
+    Returns
+    -------
+    TransitionCounts
+        The count matrix, and each trajectory's share of it.
     """
-    frames = Frames.read(labels, missing)
+    frames = LabelledFrames.read(labels, missing)
     return tally(frames, lag, frames.trajectory, len(frames.lengths))
 
 
-def pair_starts(frames: Frames, lag: int) -> NDArray:
+def pair_starts(frames: LabelledFrames, lag: int) -> NDArray:
     """The first frame of each pair, of which there must be one."""
     if len(starts := frames.pair_starts(lag)) == 0:
         raise Unsupported(
@@ -83,7 +95,7 @@ def pair_starts(frames: Frames, lag: int) -> NDArray:
     return starts
 
 
-def tally(frames: Frames, lag: int, group: NDArray, n_groups: int) -> TransitionCounts:
+def tally(frames: LabelledFrames, lag: int, group: NDArray, n_groups: int) -> TransitionCounts:
     """Count each pair for the ``group`` of its first frame: a trajectory, or a block of one."""
     lag, n = checks.integer("lag", lag), len(frames.states)
     fits_in_memory(f"a model of {n:,} states", 80.0 * n * n, "use fewer distinct labels")

@@ -42,7 +42,7 @@ def estimate_markov_model(
     Parameters
     ----------
     labels : list of integer arrays, 2-D array, or one sequence
-        The state of every frame. Any integer is a label, and lengths may differ.
+        The state of every frame. Every integer is a label, and lengths may differ.
     lag : int
         The model's step, in frames.
     interval : float
@@ -57,6 +57,11 @@ def estimate_markov_model(
     max_iterations : int
         It stops here at the latest, with a warning.
 
+    Returns
+    -------
+    MarkovModel
+        On the given labels, with a lag time of ``lag * interval``.
+
     See Also
     --------
     MarkovModel, count_transitions, bootstrap
@@ -70,10 +75,16 @@ def estimate_markov_model(
     >>> cd.estimate_markov_model([[4, 4, 1, 1], [4, 1, 1]], reversible=False).passage_times(1)
     array([0. , 1.5])
     """
-    lag_time = checks.integer("lag", lag) * checked_interval(interval, labels)
+    lag, interval = checks.integer("lag", lag), checked_interval(interval, labels)
     counts = count_transitions(labels, lag, missing=missing)
     return model_from_counts(
-        counts.matrix, counts.states, lag_time, reversible, tolerance, max_iterations
+        counts.matrix,
+        counts.states,
+        lag * interval,
+        reversible,
+        tolerance,
+        max_iterations,
+        interval=interval,
     )
 
 
@@ -85,6 +96,7 @@ def model_from_counts(
     tolerance: float = TOLERANCE,
     max_iterations: int = MAX_ITERATIONS,
     known: NDArray | None = None,
+    interval: float | None = None,
 ) -> MarkovModel:
     """The model of a count matrix. Its methods pass over ``known`` states that it lacks."""
     tolerance = checks.positive("tolerance", tolerance)
@@ -108,7 +120,13 @@ def model_from_counts(
         completed = with_returns(counts)
         matrix = completed / completed.sum(axis=1, keepdims=True)
     return MarkovModel(
-        matrix, lag_time, states=states, counts=counts, convergence=convergence, known_states=known
+        matrix,
+        lag_time,
+        states=states,
+        counts=counts,
+        convergence=convergence,
+        known_states=known,
+        interval=interval,
     )
 
 

@@ -1,9 +1,9 @@
 """Reading label sequences."""
 
 import numbers
-from collections.abc import Iterable
+from collections.abc import Iterable, Sequence
 from dataclasses import dataclass
-from typing import Any, Self
+from typing import Self
 
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
@@ -12,10 +12,11 @@ from clusterdyn.domain.labelled import frame_steps, per_frame
 from clusterdyn.runtime import checks
 from clusterdyn.runtime.messages import warn
 
+Row = np.ndarray | Sequence[float]  # one trajectory
 Labels = ArrayLike | Iterable[ArrayLike]
 
 
-def as_integers(name: str, values: Any) -> NDArray:
+def as_integers(name: str, values: object) -> NDArray:
     """Return ``values`` as int64, or as Python integers if some are too large for that."""
     array = np.asarray(values)
     if array.dtype.kind == "f" and isinstance(values, list | tuple):
@@ -33,12 +34,12 @@ def as_integers(name: str, values: Any) -> NDArray:
         return whole
 
 
-def is_masked(row: Any) -> NDArray[np.bool_]:
+def is_masked(row: Row) -> NDArray[np.bool_]:
     """Which frames of one trajectory a mask declares absent."""
-    return np.ma.getmaskarray(row) if np.ma.isMA(row) else np.zeros(len(row), bool)
+    return np.ma.getmaskarray(row) if np.ma.isMA(row) else np.zeros(len(row), np.bool_)
 
 
-def as_rows(name: str, values: Any) -> list[Any]:
+def as_rows(name: str, values: object) -> list[Row]:
     """Split one sequence, a 2-D array or a list of sequences into trajectories. Masks stay."""
     steps, values = frame_steps(values), per_frame(name, values)
     if np.isnan(steps).any():
@@ -50,10 +51,10 @@ def as_rows(name: str, values: Any) -> list[Any]:
         values = np.asarray(values)
     if isinstance(values, str) or not np.iterable(values):
         raise TypeError(f"{name} must be a sequence or a list of sequences, got {values!r}")
-    rows: Any = values if isinstance(values, np.ndarray) else list(values)
-    if len(rows) == 0:
+    items = values if isinstance(values, np.ndarray) else list(values)
+    if len(items) == 0:
         raise ValueError(f"{name} is empty; pass at least one trajectory")
-    rows = [rows] if np.ndim(rows[0]) == 0 else list(rows)
+    rows: list[Row] = [items] if np.ndim(items[0]) == 0 else list(items)
     for row in rows:
         if np.ndim(row) != 1:
             raise ValueError(
@@ -62,7 +63,7 @@ def as_rows(name: str, values: Any) -> list[Any]:
     return rows
 
 
-def checked_interval(interval: float, *series: Any) -> float:
+def checked_interval(interval: float, *series: object) -> float:
     """The time between frames as given, with a warning if a time index says otherwise."""
     interval = checks.time("interval", interval)
     steps = [step for values in series for step in frame_steps(values)]
@@ -76,7 +77,7 @@ def checked_interval(interval: float, *series: Any) -> float:
 
 
 @dataclass(frozen=True, eq=False)
-class Frames:
+class LabelledFrames:
     """All trajectories end to end, with each label replaced by its position in ``states``."""
 
     states: NDArray

@@ -3,9 +3,11 @@
 from bisect import bisect_right
 from dataclasses import dataclass
 from functools import cached_property
+from typing import TYPE_CHECKING, Self
 
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
+from scipy import sparse
 
 from clusterdyn.markov import linear, spectrum
 from clusterdyn.markov.finite_time import FiniteTimePaths, finite_time_paths
@@ -16,6 +18,9 @@ from clusterdyn.markov.tpt import TransitionPaths, transition_paths
 from clusterdyn.runtime import checks
 from clusterdyn.runtime.memory import fits_in_memory
 from clusterdyn.runtime.messages import listing, warn
+
+if TYPE_CHECKING:  # deeptime is slow to import
+    from deeptime.markov.msm import MarkovStateModel
 
 
 @dataclass(frozen=True)
@@ -60,6 +65,9 @@ class MarkovModel:
         The estimator's report.
     known_states : array of int, optional
         Labels that a set may name although this model lacks them, as a resample can.
+    interval : float, optional
+        The time between the frames of the data, of which ``lag_time`` is a multiple. By default
+        it is 1, or ``lag_time`` if that is not a whole number.
 
     See Also
     --------
@@ -85,9 +93,14 @@ class MarkovModel:
         stationary_distribution: ArrayLike | None = None,
         convergence: Convergence | None = None,
         known_states: NDArray | None = None,
+        interval: float | None = None,
     ) -> None:
         self._matrix = read_only(_stochastic(transition_matrix))
         self._lag_time = checks.time("lag_time", lag_time)
+        if interval is None:
+            interval = 1.0 if float(self._lag_time).is_integer() else self._lag_time
+        self._interval = checks.positive("interval", interval)
+        checks.multiple("lag_time", self._lag_time, "interval", self._interval)
         n = len(self._matrix)
         labels = np.arange(n) if states is None else as_states("states", states)
         if len(labels) != n or len(np.unique(labels)) != n:
@@ -126,6 +139,11 @@ class MarkovModel:
     def lag_time(self) -> float:
         """The time that one step takes."""
         return self._lag_time
+
+    @property
+    def interval(self) -> float:
+        """The time between the frames of the data."""
+        return self._interval
 
     @property
     def counts(self) -> NDArray | None:
@@ -285,9 +303,58 @@ class MarkovModel:
         draws = np.random.default_rng(checks.integer("seed", seed, 0)).random((n_runs, n_frames))
         rows = np.empty(draws.shape, dtype=np.intp)
         for run, numbers in enumerate(draws):
-            row = -1
-            rows[run] = [row := bisect_right(thresholds[row], u) for u in numbers.tolist()]
+            row, path = -1, []
+            for number in numbers.tolist():
+                row = bisect_right(thresholds[row], number)
+                path.append(row)
+            rows[run] = path
         return self.states[rows[0] if n_trajectories is None else rows]
+
+    def to_deeptime(self) -> "MarkovStateModel":
+        """The same chain as deeptime's ``MarkovStateModel``, with its lag, counts and labels.
+
+        deeptime counts time in frames, so multiply its timescales by :attr:`interval` to get ours.
+        Its methods take the number of a row, where ours take a label. Only a model with counts
+        has a place for the labels, in ``count_model.state_symbols``.
+
+        Examples
+        --------
+        >>> model = cd.estimate_markov_model([0, 0, 1, 1, 1, 0, 0, 1], lag=2, interval=0.5)
+        >>> theirs = model.to_deeptime()
+        >>> theirs.lagtime, cd.MarkovModel.from_deeptime(theirs, interval=0.5).lag_time
+        (2, 1.0)
+        """
+        from deeptime.markov import TransitionCountModel
+        from deeptime.markov.msm import MarkovStateModel
+
+        lag = round(self._lag_time / self._interval)
+        if self._counts is None:
+            if not np.array_equal(self.states, np.arange(len(self.states))):
+                warn(f"deeptime numbers the states {listing(self.states)} from 0, in that order")
+            return MarkovStateModel(self._matrix.copy(), lagtime=lag)
+        counts = TransitionCountModel(self._counts.copy(), "sliding", lag, None, self.states.copy())
+        return MarkovStateModel(self._matrix.copy(), count_model=counts)
+
+    @classmethod
+    def from_deeptime(cls, msm: "MarkovStateModel", interval: float = 1.0) -> Self:
+        """The chain of deeptime's ``MarkovStateModel``, with its lag, counts and labels.
+
+        ``interval`` is the time between the frames in which deeptime counts its lag.
+        """
+        from deeptime.markov.msm import MarkovStateModel
+
+        if not isinstance(msm, MarkovStateModel):
+            raise TypeError(
+                f"msm must be deeptime's MarkovStateModel, got {type(msm).__name__}; "
+                "an estimator gives one by fetch_model(), and a Bayesian posterior as prior"
+            )
+        lag_time = msm.lagtime * checks.positive("interval", interval)
+        matrix = sparse.coo_array(msm.transition_matrix).toarray()
+        if msm.count_model is None:
+            return cls(matrix, lag_time, interval=interval)
+        counts = sparse.coo_array(msm.count_model.count_matrix).toarray()
+        states = msm.count_model.state_symbols
+        return cls(matrix, lag_time, states=states, counts=counts, interval=interval)
 
     def __repr__(self) -> str:
         facts = [f"{len(self.states)} states", f"lag time {self._lag_time:g}"]

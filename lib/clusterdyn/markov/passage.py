@@ -14,7 +14,7 @@ from numpy.typing import ArrayLike, NDArray
 from clusterdyn.markov import linear
 from clusterdyn.markov.counts import pair_starts
 from clusterdyn.markov.estimate import model_from_counts
-from clusterdyn.markov.labels import Frames
+from clusterdyn.markov.labels import LabelledFrames
 from clusterdyn.markov.model import MarkovModel
 
 
@@ -53,14 +53,14 @@ class StoppedChain:
 class Steps:
     """Every step of ``lag`` frames in the data; one from outside ``B`` ends where it enters."""
 
-    frames: Frames
+    frames: LabelledFrames
     lag: int
     B: tuple[int, ...]
     starts: NDArray[np.intp]
     ends: NDArray[np.intp]
 
     @classmethod
-    def of(cls, frames: Frames, lag: int, B: tuple[int, ...]) -> Self:
+    def of(cls, frames: LabelledFrames, lag: int, B: tuple[int, ...]) -> Self:
         starts = pair_starts(frames, lag)
         inside = np.append(np.isin(frames.states, B), False)[frames.codes]
         places = np.where(inside, np.arange(len(inside)), len(inside))

@@ -5,7 +5,7 @@ warns when it is cut short.
 """
 
 from dataclasses import dataclass
-from typing import Any
+from typing import Any  # noqa: TID251
 
 import numpy as np
 from numpy.typing import NDArray

@@ -1,7 +1,7 @@
 """From the caller's labels to the rows of a matrix."""
 
 from collections.abc import Iterable, Mapping
-from typing import Any
+from typing import Any  # noqa: TID251
 
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
@@ -14,7 +14,7 @@ States = ArrayLike | Iterable[int]
 Start = ArrayLike | Mapping[int, float]
 
 
-def as_states(name: str, states: Any) -> NDArray:
+def as_states(name: str, states: object) -> NDArray:
     """Return one label or a collection of labels as a flat array."""
     if np.iterable(states) and not isinstance(states, str | np.ndarray):
         states = np.asarray(states) if hasattr(states, "__array__") else list(states)
@@ -26,7 +26,7 @@ def as_states(name: str, states: Any) -> NDArray:
     return labels
 
 
-def as_weights(name: str, values: Any) -> NDArray:
+def as_weights(name: str, values: ArrayLike) -> NDArray:
     """Return ``values`` as floats if all are finite and none is negative."""
     try:
         array = np.asarray(values.toarray() if hasattr(values, "toarray") else values, dtype=float)

@@ -7,7 +7,7 @@ import numpy as np
 import xarray as xr
 
 from clusterdyn.physics.free_energy import MeanField
-from clusterdyn.physics.potentials import Array
+from clusterdyn.physics.functions import Array
 from clusterdyn.physics.stability import ConvergenceError, shifts
 from clusterdyn.physics.stationary import (
     MOST_PINNING,

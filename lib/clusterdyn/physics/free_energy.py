@@ -10,7 +10,8 @@ from scipy.special import xlogy
 
 from clusterdyn.domain.grid import Frames, Grid
 from clusterdyn.domain.profiles import as_frames, resolve_length
-from clusterdyn.physics.potentials import Array, Separable
+from clusterdyn.physics.functions import Array
+from clusterdyn.physics.potentials import Separable
 from clusterdyn.physics.system import System
 from clusterdyn.runtime.parallel import split
 

@@ -3,17 +3,17 @@
 import hashlib
 import math
 from abc import ABC, abstractmethod
-from collections.abc import Callable, Iterable, Iterator, Mapping
+from collections.abc import Iterable, Iterator, Mapping
 from dataclasses import dataclass, field, fields
-from typing import Any, TypeVar
+from typing import Any, TypeVar  # noqa: TID251
 
 import numpy as np
-from numpy.typing import ArrayLike, NDArray
+from numpy.typing import ArrayLike
 from scipy.integrate import cumulative_trapezoid
 
+from clusterdyn.physics.functions import Array, Function, at_each
 from clusterdyn.runtime import checks
 
-Array = NDArray[np.float64]
 T = TypeVar("T")
 
 
@@ -63,12 +63,12 @@ class Potential(ABC):
         if not (finite := np.isfinite(self.derivative(distances))).all():
             raise ValueError(f"the force is not finite at r={distances[finite.argmin()]:g}")
 
-    def describe(self, length: Any) -> str:
+    def describe(self, length: float | tuple[float, ...]) -> str:
         """Text that differs whenever the force on this ring, or in this box, differs."""
         # A subclass may have another force.
         if type(self) in (Multichromatic, Morse, Gaussian, GeneralisedExponential):
             return repr(self)
-        length = math.hypot(*length) if np.ndim(length) else length
+        length = math.hypot(*np.ravel(length))
         return f"{type(self).__name__}({fingerprint(self.derivative(half_ring(length)))})"
 
 
@@ -85,7 +85,7 @@ class Multichromatic(Potential):
 
     modes: tuple[tuple[float, float], ...]
 
-    def __init__(self, modes: Mapping[Any, float] | None = None) -> None:
+    def __init__(self, modes: Mapping[float, float] | None = None) -> None:
         modes = {1: 1.0, 4: 0.25} if modes is None else modes
         if not isinstance(modes, Mapping):
             raise TypeError(
@@ -266,8 +266,9 @@ class Separable(Potential):
         for part, side in self.along(lengths):
             part.check(side)
 
-    def describe(self, length: Any) -> str:
-        return f"Separable({', '.join(part.describe(side) for part, side in self.along(length))})"
+    def describe(self, length: float | tuple[float, ...]) -> str:
+        parts = [part.describe(side) for part, side in self.along(np.ravel(length).tolist())]
+        return f"Separable({', '.join(parts)})"
 
 
 @dataclass(frozen=True)
@@ -282,7 +283,7 @@ class CustomForce(Potential):
         volume it is U'(r), and is only asked about distances r > 0.
     """
 
-    function: Callable[..., Any]
+    function: Function
 
     def __post_init__(self) -> None:
         if not callable(self.function):
@@ -292,15 +293,58 @@ class CustomForce(Potential):
         x = np.asarray(x, dtype=float)
         apart = x != 0
         values = np.zeros_like(x)
-        try:
-            values[apart] = self.function(x[apart])
-        except (TypeError, ValueError):  # written for one number at a time
-            values[apart] = [self.function(float(separation)) for separation in x[apart]]
+        values[apart] = at_each(self.function, x[apart])
         return values
 
     def check(self, length: float) -> None:
         x = half_ring(length)
-        _check_odd(x, self.derivative(x), self.derivative(-x), "write it as sign(x) * f(abs(x))")
+        remedy = (
+            "a function is taken as the derivative U', so write it as sign(x) * f(abs(x)), "
+            "or give the potential U itself as cd.CustomPotential(function)"
+        )
+        _check_odd(x, self.derivative(x), self.derivative(-x), remedy)
+
+
+@dataclass(frozen=True)
+class CustomPotential(Potential):
+    """A potential given as a Python function, whose derivative is taken numerically.
+
+    Parameters
+    ----------
+    function : callable
+        U(r) for distances r ≥ 0, as arrays or single numbers. It rises with r where particles
+        attract. The differences are of fourth order, with a step of a thousandth of r, so U may
+        have a cusp at 0.
+
+    Examples
+    --------
+    >>> well = cd.CustomPotential(lambda r: -np.exp(-(r**2) / 2))
+    >>> np.allclose(well.derivative([-1.0, 2.0]), cd.Gaussian().derivative([-1.0, 2.0]))
+    True
+    """
+
+    function: Function
+
+    def __post_init__(self) -> None:
+        if not callable(self.function):
+            raise TypeError(f"function must be callable, got {self.function!r}")
+
+    def __call__(self, x: ArrayLike) -> Array:
+        distances = np.abs(np.asarray(x, dtype=float))
+        return at_each(self.function, distances.ravel()).reshape(distances.shape)
+
+    def derivative(self, x: ArrayLike) -> Array:
+        x = np.asarray(x, dtype=float)
+        apart = x[x != 0]
+        step = 1e-3 * np.abs(apart)
+        near = self(apart + step) - self(apart - step)
+        far = self(apart + 2 * step) - self(apart - 2 * step)
+        values = np.zeros_like(x)
+        values[x != 0] = (8 * near - far) / (12 * step)
+        return values
+
+    def check(self, length: float) -> None:
+        self.check_plane((length,))
 
 
 @dataclass(frozen=True, eq=False)
@@ -314,6 +358,11 @@ class TabulatedForce(Potential):
         ones are optional.
     values : array
         U' at those separations. Below the smallest separation it keeps its first value.
+
+    Notes
+    -----
+    As the ``external`` force of a :class:`System` on a line, the table gives V' at positions, and
+    must reach from -L/2 to L/2. One that starts at 0 is mirrored, with a warning.
     """
 
     x: Array = field(repr=False)
@@ -337,8 +386,16 @@ class TabulatedForce(Potential):
         x = np.asarray(x, dtype=float)
         return np.sign(x) * np.interp(np.abs(x), self.x, self.values)
 
+    def covers(self, low: float, high: float) -> bool:
+        """Whether the rows reach from ``low`` to ``high``, give or take a row.
+
+        :meta private:
+        """
+        first, last = 1.01 * np.diff(self.x)[[0, -1]]
+        return bool(self.x[0] - first <= low and high <= self.x[-1] + last)
+
     def check(self, length: float) -> None:
-        if self.x[-1] + 1.01 * (self.x[-1] - self.x[-2]) < length / 2:
+        if not self.covers(self.x[0], length / 2):
             raise ValueError(
                 f"the table ends at x={self.x[-1]:g}, before half the ring or the far wall, "
                 f"{length / 2:g}; extend it, with zeros if the force vanishes there"
@@ -349,7 +406,7 @@ class TabulatedForce(Potential):
 
     def check_plane(self, lengths: tuple[float, ...]) -> None:
         corner = math.hypot(*lengths) / 2
-        if self.values[-1] and self.x[-1] + 1.01 * (self.x[-1] - self.x[-2]) < corner:
+        if self.values[-1] and not self.covers(self.x[0], corner):
             raise ValueError(
                 f"the table ends at r={self.x[-1]:g}, before half the box's diagonal (all of it "
                 f"between walls), {corner:g}; extend it, with a zero if the force vanishes there"

@@ -5,7 +5,8 @@ from functools import reduce
 import numpy as np
 from scipy.fft import dct, dst
 
-from clusterdyn.physics.potentials import Array, Potential, half_ring
+from clusterdyn.physics.functions import Array
+from clusterdyn.physics.potentials import Potential, half_ring
 
 
 def _n_points(ndim: int, highest: int) -> int:

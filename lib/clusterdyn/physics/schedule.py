@@ -1,12 +1,11 @@
 """Noise and interaction strength that change in time."""
 
 from dataclasses import dataclass
-from typing import Any
 
 import numpy as np
 from numpy.typing import ArrayLike
 
-from clusterdyn.physics.potentials import Array
+from clusterdyn.physics.functions import Array
 from clusterdyn.runtime import checks
 
 
@@ -36,7 +35,9 @@ class Schedule:
     sigma: tuple[float, ...] | None
     strength: tuple[float, ...] | None
 
-    def __init__(self, times: Any, sigma: Any = None, strength: Any = None) -> None:
+    def __init__(
+        self, times: ArrayLike, sigma: ArrayLike | None = None, strength: ArrayLike | None = None
+    ) -> None:
         if sigma is None and strength is None:
             raise ValueError("a schedule needs sigma=[...], strength=[...] or both")
         for name, values in {"times": times, "sigma": sigma, "strength": strength}.items():

@@ -16,7 +16,7 @@ from scipy.special import exprel
 
 from clusterdyn.domain.grid import Grid
 from clusterdyn.physics.free_energy import MeanField
-from clusterdyn.physics.potentials import Array
+from clusterdyn.physics.functions import Array
 from clusterdyn.runtime.memory import fits_in_memory
 
 _MOST_FOR_A_MATRIX = 1100  # cells

@@ -15,7 +15,7 @@ from scipy.optimize import NoConvergence, newton_krylov
 from threadpoolctl import threadpool_limits
 
 from clusterdyn.physics.free_energy import MeanField, on_the_grid_of
-from clusterdyn.physics.potentials import Array
+from clusterdyn.physics.functions import Array
 from clusterdyn.physics.stability import ConvergenceError, leading_modes, resolution, shifts
 from clusterdyn.physics.system import System
 from clusterdyn.runtime import checks

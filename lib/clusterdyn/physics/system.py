@@ -1,17 +1,23 @@
 """A particle system on a line, in a plane or in a volume, and the stability of its flat state."""
 
-import contextlib
 import math
-from collections.abc import Callable
 from dataclasses import MISSING, dataclass, fields
-from typing import Any
+from typing import Any  # noqa: TID251
 
 import numpy as np
 from numpy.typing import ArrayLike
 
-from clusterdyn.physics.potentials import Array, CustomForce, Potential, Separable, fingerprint
+from clusterdyn.physics.functions import Array, Function, at_each
+from clusterdyn.physics.potentials import (
+    CustomForce,
+    Potential,
+    Separable,
+    TabulatedForce,
+    fingerprint,
+)
 from clusterdyn.physics.ripples import ripples
 from clusterdyn.runtime import checks
+from clusterdyn.runtime.messages import warn
 
 #: By the number of axes: the most crests that are searched, and that can be asked for.
 _SEARCHED_CRESTS, _MOST_CRESTS = {1: 1024, 2: 256, 3: 64}, {1: 8192, 2: 256, 3: 64}
@@ -27,8 +33,10 @@ class System:
     Parameters
     ----------
     potential : Potential or callable
-        U. A plain function stands for ``CustomForce(function)``. In a plane or a volume, a
-        potential is a function of the distance, unless it is :class:`Separable`.
+        The interaction, such as :class:`Morse`. **A plain function is taken as the derivative
+        U'**, which is positive where particles attract; to give U itself, wrap it in
+        :class:`CustomPotential`. In a plane or a volume, either is a function of the distance,
+        unless it is :class:`Separable`.
     length : float, (float, float) or (float, float, float)
         The length L of a line, or the sides (x, y) of a rectangle or (x, y, z) of a box. Each
         coordinate runs from -L/2 to L/2.
@@ -38,10 +46,12 @@ class System:
         Noise strength σ.
     periodic : bool, or one for each axis
         Along a periodic axis the ends are joined, and separations are measured the short way
-        round. Any other ends in walls, which reflect particles and let no force through.
+        round. Every other ends in walls, which reflect particles and let no force through.
     external : callable or Potential, optional
         The derivative V'(x) of a potential that each particle feels; the force is its negative.
         In a plane or a volume it takes positions (..., coordinate) and gives ∇V in that shape.
+        It may also be written for one point at a time. A :class:`Potential` is V itself, centred
+        on the origin, and a :class:`TabulatedForce` on a line is V' from edge to edge.
 
     See Also
     --------
@@ -67,17 +77,17 @@ class System:
     n_particles: int
     sigma: float
     periodic: bool | tuple[bool, ...] = True
-    external: Callable[..., Any] | None = None
+    external: Function | None = None
 
     def __init__(
         self,
-        potential: Potential | Callable[..., Any],
+        potential: Potential | Function,
         length: float | tuple[float, ...],
         n_particles: int = 1000,
         sigma: float = 0.4,
         *,
         periodic: bool | tuple[bool, ...] = True,
-        external: Callable[..., Any] | None = None,
+        external: Function | None = None,
     ) -> None:
         if isinstance(potential, type) or not callable(potential):
             raise TypeError(
@@ -104,7 +114,21 @@ class System:
         else:
             for part, side, periodic in self._lines():
                 (part.check if periodic else part.check_interval)(side)
+        if isinstance(self.external, TabulatedForce):
+            self._check_external_table(self.external)
         self.external_on_lattice()
+
+    def _check_external_table(self, table: TabulatedForce) -> None:
+        if self.ndim > 1:
+            table.check_plane(self.length)
+            return
+        edge, first, last = self.length / 2, table.x[0], table.x[-1]
+        spans = f"the external force's table runs from x={first:g} to {last:g}"
+        box = f"the box from {-edge:g} to {edge:g}"
+        if first >= 0 and table.covers(0, edge):
+            warn(f"{spans}, and {box}; V' is mirrored to x < 0, as for a potential that is even")
+        elif not table.covers(-edge, edge):
+            raise ValueError(f"{spans}, but {box}; shift or extend the table to cover the box")
 
     def _lines(self) -> list[tuple[Potential, float, bool]]:
         """Potential, length and flag of each axis, for a system whose axes are independent."""
@@ -170,11 +194,21 @@ class System:
         points, slope = self._points("position", position), self.external
         if slope is None:
             return np.zeros_like(points)
+        if isinstance(slope, TabulatedForce) and self.ndim == 1 and slope.x[0] < 0:
+            return np.interp(points, slope.x, slope.values)
         if isinstance(slope, Potential):
             slope = slope.gradient if self.ndim > 1 else slope.derivative
         rows = points.reshape(-1, *np.shape(self.length))
-        with np.errstate(all="ignore"):
-            values = _at_each(slope, rows)
+        try:
+            with np.errstate(all="ignore"):
+                values = at_each(slope, rows)
+        except TypeError as error:
+            raise TypeError(f"external must take the position as one argument: {error}") from error
+        if values.shape != rows.shape:
+            raise ValueError(
+                f"external must give the gradient, with a value for each coordinate: the shape "
+                f"{rows.shape} for these positions, but it gave {values.shape}"
+            )
         if not (finite := np.isfinite(values).reshape(len(rows), -1).all(axis=1)).all():
             raise ValueError(
                 f"the external force is not finite at {rows[finite.argmin()].tolist()}; "
@@ -223,7 +257,7 @@ class System:
         variance = (2 * gain / k**2).max()
         return float(np.sqrt(variance)) if variance > 1e-12 * self.sigma**2 else 0.0
 
-    def fastest_mode(self) -> Any:
+    def fastest_mode(self) -> int | tuple[int, ...]:
         """The crests of the fastest-growing ripple, along each axis; 0 if none grows."""
         k, gain = self._ripples()
         rates = gain - (self.sigma * k) ** 2 / 2
@@ -262,21 +296,3 @@ class System:
             f"{reason}; follow it with cd.solve_mean_field, or ask the periodic system without "
             "an external force"
         )
-
-
-def _at_each(function: Callable[..., Any], points: Array) -> Array:
-    """A user's function of position, be it written for arrays or for one point at a time."""
-    with contextlib.suppress(TypeError, ValueError, IndexError):
-        values = np.asarray(function(points.copy()), dtype=float)
-        if values.shape == points.shape:
-            return values
-    try:
-        values = np.array([function(point.copy()) for point in points], dtype=float)
-    except TypeError as error:
-        raise TypeError(f"external must take the position as one argument: {error}") from error
-    if values.shape != points.shape:
-        raise ValueError(
-            f"external must give the gradient, with a value for each coordinate: the shape "
-            f"{points.shape} for these positions, but it gave {values.shape}"
-        )
-    return values

@@ -1,6 +1,6 @@
 """Fields in a plane or a volume."""
 
-from typing import Any
+from typing import Any  # noqa: TID251
 
 import numpy as np
 from matplotlib.axes import Axes

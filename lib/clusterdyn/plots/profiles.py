@@ -1,7 +1,7 @@
 """Profiles, their evolution, and their embedding."""
 
 from collections.abc import Sequence
-from typing import Any
+from typing import Any  # noqa: TID251
 
 import numpy as np
 import xarray as xr

@@ -1,7 +1,7 @@
 """A reduced model, drawn on the first two coordinates of its embedding."""
 
 from collections.abc import Mapping, Sequence
-from typing import Any
+from typing import Any  # noqa: TID251
 
 import numpy as np
 from matplotlib.axes import Axes
@@ -80,7 +80,11 @@ def plot_states(
 
 
 def plot_sets(
-    reduced: ReducedModel, sets: Mapping[str, Any], *, numbers: bool = False, ax: Axes | None = None
+    reduced: ReducedModel,
+    sets: Mapping[str, ArrayLike],
+    *,
+    numbers: bool = False,
+    ax: Axes | None = None,
 ) -> Axes:
     """The cells, coloured by the named sets of states that they belong to."""
     values = np.full(len(reduced.model.states), np.nan)
@@ -257,7 +261,9 @@ def _places(reduced: ReducedModel) -> NDArray[np.float64]:
     return np.array([points[labels == state].mean(axis=0) for state in reduced.model.states])
 
 
-def _raster(reduced: ReducedModel, points: NDArray[np.float64], ax: Axes) -> tuple[Any, Any, Any]:
+def _raster(
+    reduced: ReducedModel, points: NDArray[np.float64], ax: Axes
+) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
     """Each pixel's state, or -1 outside a grid's boxes and far from the data as they are drawn."""
     partition, scale = reduced.partition, ax.transScale
     drawn = scale.transform(points)
@@ -275,7 +281,14 @@ def _raster(reduced: ReducedModel, points: NDArray[np.float64], ax: Axes) -> tup
     return x, y, np.where(outside, -1, cells).reshape(_PIXELS, _PIXELS)
 
 
-def _arrow(ax: Axes, start: Any, end: Any, colour: str, width: float, bend: float = 0) -> None:
+def _arrow(
+    ax: Axes,
+    start: tuple[float, float],
+    end: tuple[float, float],
+    colour: str,
+    width: float,
+    bend: float = 0,
+) -> None:
     style: Any = {"arrowstyle": "-|>", "mutation_scale": 9 + width, "shrinkA": 0, "shrinkB": 0}
     path = f"arc3,rad={bend}"
     ax.add_patch(FancyArrowPatch(start, end, color=colour, lw=width, connectionstyle=path, **style))

@@ -4,7 +4,7 @@ import codecs
 import numbers
 from collections.abc import Sequence
 from dataclasses import dataclass
-from typing import Any
+from typing import Any, cast  # noqa: TID251
 
 import numpy as np
 
@@ -160,10 +160,10 @@ class Options:
                 checks.finite("centre", value)
 
 
-def _column(name: str, value: Any) -> Any:
+def _column(name: str, value: object) -> Column:
     if value is True or not isinstance(value, str | numbers.Integral | None):
         raise TypeError(f"{name} must be a name, a column number or False, got {value!r}")
-    return value
+    return cast("Column", value)
 
 
 def side(value: Any, k: int) -> Any:

@@ -2,7 +2,6 @@
 
 from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import replace
-from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -159,7 +158,10 @@ def _read(path: object, options: Options) -> xr.DataArray:
             f"each of {listing(titles, 3)} holds a single particle and became a trajectory of its "
             "own; pass each_file='particle' if they moved together, or each_file='trajectory'"
         )
-    if len(units := {run.attrs["length_unit"] for run in runs if "length_unit" in run.attrs}) > 1:
+    if (
+        len(units := {str(run.attrs["length_unit"]) for run in runs if "length_unit" in run.attrs})
+        > 1
+    ):
         raise ValueError(
             f"the positions are in different units ({listing(sorted(units))}), which one length= "
             "cannot fit; read those files separately"
@@ -174,7 +176,7 @@ def _read(path: object, options: Options) -> xr.DataArray:
     return stack_on_grid(runs, options, attrs)
 
 
-def _trajectories(data: Any, options: Options, titles: list[str]) -> Iterator[Points]:
+def _trajectories(data: object, options: Options, titles: list[str]) -> Iterator[Points]:
     """One at a time, to spare memory. The name of each source is added to ``titles``."""
     snapshots, tables = {}, {}
     for source in sources.opened(data, options):

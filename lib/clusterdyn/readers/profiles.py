@@ -3,7 +3,7 @@
 import statistics
 from collections.abc import Sequence
 from dataclasses import replace
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 import pandas as pd
@@ -194,7 +194,8 @@ def _run(block: Block, options: Options) -> _Read:
     shape = grid.shape_of(block.name, len(axes), options)
     # What a file states is for (x, y, z), also in a line or a plane that was cut from its box.
     along = list(range(len(axes)))
-    if len(axes) < np.size(block.attrs.get("length", 0)):
+    stated = block.attrs.get("length")
+    if isinstance(stated, list) and len(axes) < len(stated):
         along = [{"y": 1, "z": 2}.get(str(a.role), k) for k, a in enumerate(axes[::-1])]
     periodic, word = grid.edges(block.attrs, along, options)
     if len(units := {axis.time_unit for axis in axes} - {""}) > 1:
@@ -252,7 +253,7 @@ def _in_order(
     return values[np.ix_(np.arange(len(values)), *orders)]
 
 
-def _scale(found: list[_Read], options: Options) -> tuple[list[GridRun], dict[str, Any]]:
+def _scale(found: list[_Read], options: Options) -> tuple[list[GridRun], dict[str, object]]:
     """Scale counts and densities to mass 1. One decision holds for all files."""
     runs = [read.run for read in found]
     masses, negatives = [read.mass for read in found], [read.negative for read in found]

@@ -7,10 +7,11 @@ from contextlib import ExitStack, suppress
 from dataclasses import replace
 from itertools import zip_longest
 from pathlib import Path
-from typing import Any, NamedTuple
+from typing import NamedTuple, TypeGuard, cast
 
 import numpy as np
 import pandas as pd
+from numpy.typing import ArrayLike
 
 from clusterdyn.domain import names
 from clusterdyn.domain.ensemble import open_store
@@ -28,7 +29,7 @@ from clusterdyn.readers.roles.variables import from_file, from_memory
 from clusterdyn.runtime.messages import listing, quiet
 
 
-def names_files(data: Any) -> bool:
+def names_files(data: object) -> TypeGuard[files.Paths]:
     items = data if isinstance(data, list | tuple) else [data]
     return data is None or all(isinstance(item, str | os.PathLike) for item in items)
 
@@ -46,10 +47,11 @@ class Source(NamedTuple):
         return self.path.name if self.path else self.name
 
 
-def opened(data: Any, options: Options) -> Iterator[Source]:
+def opened(data: object, options: Options) -> Iterator[Source]:
     """What the readers were given, one source at a time."""
     if not names_files(data):
-        yield from (Source(name, None, items) for name, items in in_memory(data, options))
+        for name, items in in_memory(cast("ArrayLike", data), options):
+            yield Source(name, None, items)
         return
     seen: set[str] = set()
     for path, name in files.find_files(data):
@@ -95,10 +97,10 @@ def _sheets(path: Path, name: str, options: Options) -> list[Table]:
     return tables
 
 
-def in_memory(data: Any, options: Options) -> Iterator[tuple[str, Sequence[Block | Table]]]:
+def in_memory(data: ArrayLike, options: Options) -> Iterator[tuple[str, Sequence[Block | Table]]]:
     """A name for each array or DataFrame, with its content."""
     is_list = isinstance(data, list | tuple)
-    items = data if is_list else [data]
+    items: list[ArrayLike] = list(data) if isinstance(data, list | tuple) else [data]
     rank = 2 if options.n_axes > 1 and not any(isinstance(i, LABELLED) for i in items) else 1
     if rank > 1 and options.across == "x":  # a frame of particles is a matrix in a volume too
         rank = options.n_axes

@@ -5,7 +5,7 @@ import os
 import uuid
 import zipfile
 from dataclasses import asdict, replace
-from typing import Any
+from typing import Any  # noqa: TID251
 
 import numpy as np
 from numpy.typing import NDArray
@@ -39,12 +39,15 @@ _RECORDS = {
 }
 _EMBEDDING = ("coordinates", "nearest_distance", "n_clusters", "moduli")
 _MODEL = ("transition_matrix", "states", "counts")
+Arrays = dict[str, np.ndarray]
+#: Parsed JSON, whose layout is that which ``write`` gives it.
+Header = dict[str, Any]
 _PROBES = 8  # training frames, on which a metric that is passed again must agree
 
 
 def write(reduced: Fit, path: str | os.PathLike[str]) -> None:
     model, dmap = reduced.model, reduced.diffusion_map
-    arrays: dict[str, Any] = {"labels": reduced.labels}
+    arrays: Arrays = {"labels": reduced.labels}
     arrays |= {f"embedding.{name}": getattr(reduced.embedding, name) for name in _EMBEDDING}
     arrays |= {f"model.{name}": getattr(model, name) for name in _MODEL}
     header = {
@@ -63,9 +66,10 @@ def write(reduced: Fit, path: str | os.PathLike[str]) -> None:
     }
     if reduced.dynamics is not None:
         header["findings"] = asdict(replace(reduced.dynamics, memberships=None))
-        arrays["dynamics.memberships"] = reduced.dynamics.memberships
+        if reduced.dynamics.memberships is not None:
+            arrays["dynamics.memberships"] = reduced.dynamics.memberships
     arrays = {name: value for name, value in arrays.items() if value is not None}
-    arrays["header"] = json.dumps(header, default=lambda number: number.tolist())
+    arrays["header"] = np.array(json.dumps(header, default=lambda number: number.tolist()))
     target = checks.local_path("path", path)
     if not target.parent.is_dir():
         raise FileNotFoundError(f"cannot save to {target}: its folder does not exist")
@@ -122,7 +126,7 @@ def _read(path: str | os.PathLike[str]) -> Fit:
     )
 
 
-def _describe(part: str, estimator: BaseEstimator, arrays: dict[str, Any]) -> dict[str, Any]:
+def _describe(part: str, estimator: BaseEstimator, arrays: Arrays) -> Header:
     """Move an estimator's fitted attributes into ``arrays``, and return how to rebuild it."""
     kind = type(estimator).__name__
     if _ESTIMATORS.get(kind) is not type(estimator):
@@ -135,7 +139,7 @@ def _describe(part: str, estimator: BaseEstimator, arrays: dict[str, Any]) -> di
     return {"kind": kind, "parameters": parameters}
 
 
-def _packed(key: str, value: object, arrays: dict[str, Any]) -> object:
+def _packed(key: str, value: object, arrays: Arrays) -> object:
     """Nested records in a form for JSON. Their arrays move into ``arrays``."""
     if isinstance(value, np.ndarray):
         arrays[key] = value
@@ -148,7 +152,7 @@ def _packed(key: str, value: object, arrays: dict[str, Any]) -> object:
     return value
 
 
-def _unpacked(packed: object, arrays: dict[str, Any]) -> Any:
+def _unpacked(packed: object, arrays: Arrays) -> Any:
     if isinstance(packed, list):
         return tuple(_unpacked(item, arrays) for item in packed)
     if not isinstance(packed, dict):
@@ -159,17 +163,18 @@ def _unpacked(packed: object, arrays: dict[str, Any]) -> Any:
     return _RECORDS[packed["kind"]](**fields)
 
 
-def _fit(header: dict[str, Any], arrays: dict[str, Any]) -> Fit:
-    def group(part: str) -> dict[str, Any]:
+def _fit(header: Header, arrays: Arrays) -> Fit:
+    def group(part: str) -> Header:
         return {
             name.removeprefix(f"{part}."): value if value.ndim else value.item()
             for name, value in arrays.items()
             if name.startswith(f"{part}.")
         }
 
-    def estimator(part: str) -> Any:
-        rebuilt: Any = _ESTIMATORS[header[part]["kind"]](**header[part]["parameters"])
-        vars(rebuilt).update(group(part))
+    def estimator(part: str) -> BaseEstimator:
+        rebuilt = _ESTIMATORS[header[part]["kind"]](**header[part]["parameters"])
+        for name, value in group(part).items():
+            setattr(rebuilt, name, value)
         return rebuilt
 
     convergence = header["convergence"] and Convergence(**header["convergence"])
@@ -187,14 +192,19 @@ def _fit(header: dict[str, Any], arrays: dict[str, Any]) -> Fit:
         embedding=Embedding(dmap, interval=header["interval"], **embedded),
         partition=estimator("partition"),
         labels=arrays["labels"],
-        model=MarkovModel(lag_time=header["lag_time"], convergence=convergence, **group("model")),
+        model=MarkovModel(
+            lag_time=header["lag_time"],
+            convergence=convergence,
+            interval=header["interval"],
+            **group("model"),
+        ),
         A=tuple(header["A"]),
         B=tuple(header["B"]),
         dynamics=findings and _dynamics(findings, arrays.get("dynamics.memberships")),
     )
 
 
-def _dynamics(findings: dict[str, Any], memberships: NDArray[np.float32] | None) -> Dynamics:
+def _dynamics(findings: Header, memberships: NDArray[np.float32] | None) -> Dynamics:
     values = findings | {"memberships": memberships}
     if crossings := findings["crossings"]:
         values["crossings"] = Crossings(**crossings)
@@ -206,7 +216,7 @@ def _dynamics(findings: dict[str, Any], memberships: NDArray[np.float32] | None)
     return Dynamics(**_with_tuples(values))
 
 
-def _with_tuples(values: dict[str, Any]) -> dict[str, Any]:
+def _with_tuples(values: Header) -> Header:
     return {name: tuple(v) if isinstance(v, list) else v for name, v in values.items()}
 
 

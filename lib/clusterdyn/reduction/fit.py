@@ -5,6 +5,7 @@ from functools import cached_property
 
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
+from scipy.spatial import KDTree
 
 from clusterdyn.clusters.finding import count
 from clusterdyn.domain import names
@@ -16,12 +17,12 @@ from clusterdyn.embedding.ensemble import conditions_of
 from clusterdyn.embedding.forecast_partition import ForecastPartition
 from clusterdyn.embedding.partitions import NO_STATE, Partition
 from clusterdyn.markov import MarkovModel, MetastableSets
-from clusterdyn.markov.labels import Frames
+from clusterdyn.markov.labels import LabelledFrames
 from clusterdyn.markov.passage import Steps, StoppedChain
 from clusterdyn.reduction.dynamics import Dynamics
 from clusterdyn.reduction.targets import Target
 from clusterdyn.runtime import checks
-from clusterdyn.runtime.messages import Unsupported, quiet, warn
+from clusterdyn.runtime.messages import Unsupported, listing, quiet, warn
 from clusterdyn.validation import predicted_survival
 from clusterdyn.validation.passages import as_booleans
 
@@ -159,6 +160,35 @@ class Fit:
                 "if that still held; fit a model on runs of the new system"
             )
 
+    def typical_frames(self, state: int, n: int = 3) -> NDArray[np.floating]:
+        """Up to ``n`` frames of a state, the most typical first. A loaded model has them too.
+
+        They are the diffusion map's training frames that lie nearest to the median of the state.
+
+        Returns
+        -------
+        array
+            Profiles (n, ...) or features (n, k), in the form in which they were given.
+        """
+        state, n = checks.integer("state", state, 0), checks.integer("n", n)
+        if not (frames := self.labels == state).any():
+            raise ValueError(
+                f"there is no state {state}; the states are {listing(self.model.states)}"
+            )
+        # The training frames are among the embedded ones, or lie next to some.
+        coordinates = self.embedding.coordinates[..., : self.n_components]
+        training = self.diffusion_map.embedding_[:, : self.n_components]
+        present = self.embedding.present
+        nearest = KDTree(coordinates[present]).query(training)[1]
+        own = np.flatnonzero(frames[present][nearest])
+        if not len(own):
+            raise ValueError(
+                f"the state {state} is so rare that no training frame is in it; "
+                "find its frames in the recording by model.labels, or raise n_training"
+            )
+        distances = np.linalg.norm(training[own] - np.median(coordinates[frames], axis=0), axis=1)
+        return self.diffusion_map.training_profiles_[own[distances.argsort(kind="stable")[:n]]]
+
     def survival(self) -> NDArray[np.float64]:
         """The predicted fraction not yet in the target at ``embedding.times``, from the start."""
         model, interval = self._stopped_chain.model, self.embedding.interval
@@ -191,7 +221,7 @@ class Fit:
         if self.lag == 1:  # the model sees every frame
             return StoppedChain(self.model, B)
         with quiet():  # the model's own estimate has given these warnings
-            steps = Steps.of(Frames.read(self.labels, NO_STATE), self.lag, B)
+            steps = Steps.of(LabelledFrames.read(self.labels, NO_STATE), self.lag, B)
             return steps.chain(self.embedding.interval)
 
 

@@ -3,7 +3,7 @@
 import os
 from dataclasses import dataclass
 from functools import cached_property
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING, Unpack
 
 import numpy as np
 from sklearn.base import clone
@@ -11,8 +11,10 @@ from sklearn.base import clone
 from clusterdyn.clusters import cluster_sets
 from clusterdyn.distances.euclidean import Distance
 from clusterdyn.distances.pairwise import Metric
+from clusterdyn.domain.ensemble import Runs
 from clusterdyn.embedding import Embedding, embed
 from clusterdyn.embedding.diffusion_map import DiffusionMap
+from clusterdyn.embedding.ensemble import EmbedOptions
 from clusterdyn.embedding.forecast_partition import ForecastPartition
 from clusterdyn.embedding.partitions import NO_STATE, GridPartition, Partition, VoronoiPartition
 from clusterdyn.markov import estimate_markov_model
@@ -75,13 +77,23 @@ class ReducedModel(Fit):
 def load_model(path: str | os.PathLike[str], metric: Distance | None = None) -> ReducedModel:
     """Read a file that :meth:`ReducedModel.save` wrote.
 
-    A file holds no code. If the model's ``metric`` was a function, pass that function again.
+    Parameters
+    ----------
+    path : path
+        The file, of this or an earlier release.
+    metric : callable, optional
+        A file holds no code. If the model's metric was a function, pass that function again.
+
+    Returns
+    -------
+    ReducedModel
+        It predicts and forecasts as the saved one did.
     """
     return ReducedModel(**vars(archive.read(path, metric)))
 
 
 def reduce(
-    runs: Any,
+    runs: Runs | Embedding,
     metric: Metric = "l2",
     *,
     epsilon: float | str = "auto",
@@ -92,7 +104,7 @@ def reduce(
     reversible: bool = True,
     many: int | None = None,
     seed: int = 0,
-    **embedding: Any,
+    **embedding: Unpack[EmbedOptions],
 ) -> ReducedModel:
     """The paper's method: embed the profiles, cut the embedding into states, count transitions.
 
@@ -105,8 +117,10 @@ def reduce(
         As for :func:`embed`. A store is streamed. An :class:`Embedding` is reused, and brings
         its own metric and ε.
     metric, epsilon, n_components
-        As for :class:`DiffusionMap`.
+        The distance between frames, the kernel's width ε, and the number of coordinates; see
+        :class:`DiffusionMap`.
     partition : "voronoi", "grid" or a partition
+        How the embedding is cut into states: by K-means, or into equal boxes.
     n_states : int
         The number of Voronoi cells, or of the grid's boxes along its longest side.
     lag : int
@@ -119,6 +133,11 @@ def reduce(
         For the training subset and K-means.
     **embedding
         Passed to :func:`embed`: ``n_training``, ``length``, ``interval``, ``client``, ...
+
+    Returns
+    -------
+    ReducedModel
+        The Markov model, with the way from a frame to its state. Print it for error bars.
 
     See Also
     --------
@@ -149,7 +168,9 @@ def reduce(
     return estimate(embedded, cells, lag, reversible, many)
 
 
-def as_embedding(runs: Any, dmap: DiffusionMap, seed: int, options: dict[str, Any]) -> Embedding:
+def as_embedding(
+    runs: Runs | Embedding, dmap: DiffusionMap, seed: int, options: EmbedOptions
+) -> Embedding:
     if not isinstance(runs, Embedding):
         return embed(runs, dmap, seed=seed, **options)
     if options:

@@ -3,17 +3,20 @@
 from collections.abc import Sequence
 from dataclasses import dataclass
 from itertools import product
-from typing import Any
+from typing import Unpack
 
 import numpy as np
 
 from clusterdyn.clusters import cluster_sets
 from clusterdyn.distances.pairwise import Metric
+from clusterdyn.domain.ensemble import Runs
+from clusterdyn.embedding import Embedding
 from clusterdyn.embedding.diffusion_map import DiffusionMap
+from clusterdyn.embedding.ensemble import EmbedOptions
 from clusterdyn.embedding.partitions import VoronoiPartition
 from clusterdyn.reduction.model import ReducedModel, as_embedding, estimate
 from clusterdyn.reduction.ranking import Candidate, SetUp, ranked
-from clusterdyn.reduction.scoring import Contest, Score
+from clusterdyn.reduction.scoring import CrossValidation, Score
 from clusterdyn.reduction.targets import Target
 from clusterdyn.runtime import checks
 from clusterdyn.runtime.messages import Unsupported, progress_bar
@@ -56,7 +59,7 @@ class Selection:
 
 
 def select_model(
-    runs: Any,
+    runs: Runs | Embedding,
     metric: Metric = "l2",
     *,
     epsilon: float | str = "auto",
@@ -65,7 +68,7 @@ def select_model(
     lags: Sequence[int] = (1, 2, 3, 5, 8),
     many: int | None = None,
     seed: int = 0,
-    **embedding: Any,
+    **embedding: Unpack[EmbedOptions],
 ) -> Selection:
     """Find the Voronoi cells that forecast best, by the cross-validation of :func:`analyse`.
 
@@ -84,6 +87,11 @@ def select_model(
         As for :func:`reduce`.
     n_components, n_states, lags : sequences of int
         The values to try, in every combination. Lags are in frames.
+
+    Returns
+    -------
+    Selection
+        The best model, and the score of every candidate.
 
     See Also
     --------
@@ -104,8 +112,8 @@ def select_model(
     many = None if many is None else checks.integer("many", many, minimum=2)
     embedded = as_embedding(runs, DiffusionMap(metric, epsilon, dimensions[-1]), seed, embedding)
     first = "the first diffusion coordinate", embedded.coordinates[..., :1]
-    contest = Contest(embedded, Target.collapse(embedded), values=first)
-    longest = int(contest.trial.present.sum(axis=1).max())
+    validation = CrossValidation(embedded, Target.collapse(embedded), values=first)
+    longest = int(validation.split.present.sum(axis=1).max())
     n_frames = int(embedded.present.sum())
     dimensions = [d for d in dimensions if d <= embedded.coordinates.shape[-1]]
     n_distinct = len(np.unique(embedded.coordinates[embedded.present, 0]))
@@ -125,11 +133,11 @@ def select_model(
             partitions[d, n] = VoronoiPartition(n, standardize=True, seed=seed)
             labels = partitions[d, n].fit_predict(embedded.coordinates[..., :d])
             B = () if embedded.n_clusters is None else cluster_sets(labels, embedded.n_clusters)[1]
-            by_lag = contest.of_labels(labels, B, lags)
+            by_lag = validation.of_labels(labels, B, lags)
             scores |= {SetUp(d, n, lag): score for lag, score in by_lag.items()}
             bar.update()
     candidates = tuple(ranked(scores))
     best = candidates[0]
     partition = partitions[best.n_components, best.n_states]
     reduced = estimate(embedded, partition, best.lag, False, many)
-    return Selection(reduced, candidates, contest.observable, contest.horizons)
+    return Selection(reduced, candidates, validation.observable, validation.horizons)

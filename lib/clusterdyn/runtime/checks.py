@@ -6,20 +6,22 @@ import os
 import re
 from collections.abc import Callable, Sequence
 from pathlib import Path
-from typing import Any
+from typing import TypeVar, cast
 
 import numpy as np
-from numpy.typing import NDArray
+from numpy.typing import ArrayLike, NDArray
+
+T = TypeVar("T")
 
 
-def _number(name: str, value: Any, kind: str) -> Any:
+def _number(name: str, value: object, kind: str) -> float:
     if getattr(value, "shape", None) == ():  # such as runs.time[1]
         value = np.asarray(value)[()]
     if isinstance(value, bool | np.timedelta64) or not isinstance(value, numbers.Real):
         raise TypeError(f"{name} must be {kind}, got {value!r}")
     if not (isinstance(value, numbers.Integral) or math.isfinite(value)):
         raise ValueError(f"{name} must be finite, got {value}")
-    return value
+    return cast("float", value)
 
 
 def finite(name: str, value: object) -> float:
@@ -34,10 +36,10 @@ def positive(name: str, value: object) -> float:
     return number
 
 
-def as_written(values: Any) -> NDArray[np.float64]:
+def as_written(values: object) -> NDArray[np.float64]:
     """Doubles, with a single-precision 0.1 as 0.1 and not as 0.10000000149."""
-    values = np.asarray(values)
-    return (values.astype(str) if values.dtype == np.float32 else values).astype(float)
+    given = np.asarray(values)
+    return (given.astype(str) if given.dtype == np.float32 else given).astype(float)
 
 
 def time(name: str, value: object) -> float:
@@ -54,7 +56,7 @@ def integer(name: str, value: object, minimum: int = 1) -> int:
     return int(number)
 
 
-def integers(name: str, values: Any) -> list[int]:
+def integers(name: str, values: object) -> list[int]:
     """Return a sequence of whole numbers from 1 as a list that is not empty."""
     if not np.iterable(values):
         raise TypeError(f"{name} must be a sequence such as [1, 2, 4], got {values!r}")
@@ -63,7 +65,7 @@ def integers(name: str, values: Any) -> list[int]:
     return found
 
 
-def sides(name: str, value: Any, check: Callable[[str, Any], Any]) -> tuple[Any, ...]:
+def sides(name: str, value: object, check: Callable[[str, object], T]) -> tuple[T, ...]:
     """One value, a pair (x, y) or a triple, as a tuple whose entries have passed ``check``."""
     if isinstance(value, str) or not np.iterable(value):
         return (check(name, value),)
@@ -82,7 +84,7 @@ def flag(name: str, value: object) -> bool:
     return bool(value)
 
 
-def for_each_axis(name: str, values: tuple[Any, ...], ndim: int) -> tuple[Any, ...]:
+def for_each_axis(name: str, values: tuple[T, ...], ndim: int) -> tuple[T, ...]:
     """The result of :func:`sides` with an entry for each axis; a single one holds for all."""
     if len(values) not in (1, ndim):
         kind, form = ("plane", "a pair (x, y)") if len(values) == 2 else ("volume", "a triple")
@@ -97,13 +99,13 @@ def choice(name: str, value: object, options: Sequence[str]) -> str:
     return value
 
 
-def rounding(*arrays: Any) -> float:
+def rounding(*arrays: ArrayLike) -> float:
     """The relative error to forgive: more if some fractions are, or once were, float32."""
     with np.errstate(over="ignore"):
         single = [
             x for x in arrays if np.array_equal(np.asarray(x, np.float32), np.asarray(x, float))
         ]
-    return 1e-6 if any(np.mod(x, 2**-16).any() for x in single) else 1e-9
+    return 1e-6 if any((np.asarray(x) % 2**-16).any() for x in single) else 1e-9
 
 
 def multiple(name: str, value: float, unit_name: str, unit: float) -> int:
@@ -123,7 +125,7 @@ def local_path(name: str, value: str | os.PathLike[str]) -> Path:
     if not isinstance(value, str | os.PathLike):
         raise TypeError(f"{name} must be a path, got {value!r}")
     text, path = os.fspath(value), Path(value).expanduser()
-    if path.exists() or not re.match(r"[a-z][\w+.-]+:[/:]", text, re.IGNORECASE):
+    if path.exists() or not re.match(r"[a-z][\w+.-]+:[/\\:]", text, re.IGNORECASE):
         return path
     if local := re.match(r"file:(//(localhost)?)?(?=/(?!/))", text, re.IGNORECASE):
         from urllib.request import url2pathname  # slow to import

@@ -6,6 +6,8 @@ from pathlib import Path
 
 import psutil
 
+from clusterdyn.runtime.messages import byte_size
+
 _ROOT = Path("/")
 _NEGLIGIBLE = 2**20  # bytes; asking the system would take longer than the work
 
@@ -14,8 +16,8 @@ def fits_in_memory(what: str, n_bytes: float, remedy: str) -> None:
     """Raise a ``ValueError`` with ``remedy`` if this process cannot allocate ``n_bytes``."""
     if n_bytes > _NEGLIGIBLE and n_bytes > (available := max(min(_headroom()), 0)):
         raise ValueError(
-            f"{what} needs {min(n_bytes, 1e300) / 1e9:,.1f} GB of memory, "
-            f"but {available / 1e9:,.1f} GB are available; {remedy}"
+            f"{what} needs {byte_size(n_bytes)} of memory, "
+            f"but {byte_size(available)} are available; {remedy}"
         )
 
 

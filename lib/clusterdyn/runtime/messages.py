@@ -10,7 +10,6 @@ from contextlib import AbstractContextManager, ExitStack, contextmanager
 from contextvars import ContextVar
 from pathlib import Path
 from types import FrameType
-from typing import Any
 
 import numpy as np
 from tqdm import tqdm
@@ -89,8 +88,16 @@ def listing(items: Iterable[object], limit: int = 8) -> str:
     return ", ".join(texts[:limit]) + f" and {len(texts) - limit} more" * (len(texts) > limit)
 
 
+def byte_size(n_bytes: float) -> str:
+    """A number of bytes, in a unit that does not round it to zero."""
+    for unit, name in ((1e9, "GB"), (1e6, "MB"), (1e3, "kB")):
+        if n_bytes >= unit / 10:
+            return f"{min(n_bytes, 1e300) / unit:,.1f} {name}"
+    return f"{n_bytes:.0f} bytes"
+
+
 @contextmanager
-def progress_bar(label: str, total: float, show: bool = True) -> Iterator[Any]:
+def progress_bar(label: str, total: float, show: bool = True) -> Iterator[tqdm]:
     """A bar that appears if the work takes over a second, and is not part of other such work.
 
     A process without a terminal can pass its progress on: see :data:`RELAY`.
@@ -98,7 +105,7 @@ def progress_bar(label: str, total: float, show: bool = True) -> Iterator[Any]:
     show, token = show and not _BAR_IS_OPEN.get(), _BAR_IS_OPEN.set(True)
     with ExitStack() as stack:
         stack.callback(_BAR_IS_OPEN.reset, token)
-        settings: dict[str, Any]
+        settings: dict[str, object]
         if show and (relay := os.environ.get(RELAY)):
             file = stack.enter_context(Path(relay).open("a", encoding="utf-8"))
             settings = {"file": file, "bar_format": "{desc}: {percentage:.0f}%", "leave": False}

@@ -4,13 +4,19 @@ import threading
 import warnings
 from collections.abc import Callable, Iterable, Iterator, Sequence
 from concurrent import futures
+from concurrent.futures import Future
 from contextlib import contextmanager
 from contextvars import copy_context
 from dataclasses import dataclass, field
-from typing import Any
+from typing import TYPE_CHECKING, TypeVar, cast
+
+from tqdm import tqdm
 
 from clusterdyn.runtime import checks
 from clusterdyn.runtime.messages import progress_bar
+
+if TYPE_CHECKING:
+    from distributed import Client
 
 _POLL_SECONDS = 0.2
 # An adaptive cluster grows only if it can see a backlog, so it gets as much as is safe.
@@ -26,7 +32,7 @@ def split(n_rows: int, size: int) -> list[range]:
 class Monitor:
     """A chunk's line to its caller. Reporting is also where a cancelled chunk stops."""
 
-    bar: Any = None
+    bar: tqdm | None = None
     cancelled: threading.Event = field(default_factory=threading.Event)
     lock: threading.Lock = field(default_factory=threading.Lock)
 
@@ -38,7 +44,12 @@ class Monitor:
                 self.bar.update(min(amount, self.bar.total - self.bar.n))
 
 
-Work = Callable[[Any, Any, Monitor], Any]
+Shared = TypeVar("Shared")
+Payload = TypeVar("Payload")
+Result = TypeVar("Result")
+Work = Callable[[Shared, Payload, Monitor], Result]
+#: Hands a payload to a worker; and waits a while, and gives the futures that are done.
+Backend = tuple[Callable[[Payload], Future[Result]], Callable[[], Iterable[Future[Result]]]]
 
 
 @dataclass(frozen=True)
@@ -46,7 +57,7 @@ class Workers:
     """Where chunks run: on ``n_threads`` threads, or on the cluster of a Dask ``client``."""
 
     n_threads: int | None = None
-    client: Any = None
+    client: "Client | None" = None
     progress: bool = True
 
     def __post_init__(self) -> None:
@@ -64,15 +75,17 @@ class Workers:
 
         return int(self.n_threads or numba.config.NUMBA_NUM_THREADS)  # type: ignore[attr-defined]
 
-    def map(self, function: Callable[[Any], Any], items: Sequence[Any], label: str) -> list[Any]:
+    def map(
+        self, function: Callable[[Payload], Result], items: Sequence[Payload], label: str
+    ) -> list[Result]:
         """``function`` of each item, in order."""
 
-        def work(_: None, item: Any, monitor: Monitor) -> Any:
+        def work(_: None, item: Payload, monitor: Monitor) -> Result:
             result = function(item)
             monitor.report(1)
             return result
 
-        results: dict[range, Any] = {}
+        results: dict[range, Result] = {}
         rows = split(len(items), 1)
         jobs = zip(rows, items, strict=True)
         self.run(work, None, jobs, results.__setitem__, total=len(items), label=label)
@@ -80,10 +93,10 @@ class Workers:
 
     def run(
         self,
-        work: Work,
-        shared: Any,
-        chunks: Iterable[tuple[range, Any]],
-        finished: Callable[[range, Any], None],
+        work: Work[Shared, Payload, Result],
+        shared: Shared,
+        chunks: Iterable[tuple[range, Payload]],
+        finished: Callable[[range, Result], None],
         *,
         total: int,
         label: str,
@@ -95,7 +108,7 @@ class Workers:
         so memory stays bounded. Progress is reported in rows: ``total`` of ``row_bytes`` each.
         """
         waiting = iter(chunks)
-        running: dict[Any, range] = {}
+        running: dict[Future[Result], range] = {}
 
         def has_room(n_threads: int) -> bool:
             if self.client is None or not 2 * n_threads <= len(running) < _BACKLOG_CHUNKS:
@@ -120,8 +133,12 @@ class Workers:
 
     @contextmanager
     def _on_threads(
-        self, work: Work, shared: Any, monitor: Monitor, running: dict[Any, range]
-    ) -> Iterator[Any]:
+        self,
+        work: Work[Shared, Payload, Result],
+        shared: Shared,
+        monitor: Monitor,
+        running: dict[Future[Result], range],
+    ) -> Iterator[Backend[Payload, Result]]:
         pool = futures.ThreadPoolExecutor(self.count)
         try:
             yield (
@@ -134,19 +151,25 @@ class Workers:
 
     @contextmanager
     def _on_dask(
-        self, work: Work, shared: Any, monitor: Monitor, running: dict[Any, range]
-    ) -> Iterator[Any]:
+        self,
+        work: Work[Shared, Payload, Result],
+        shared: Shared,
+        monitor: Monitor,
+        running: dict[Future[Result], range],
+    ) -> Iterator[Backend[Payload, Result]]:
         from distributed import as_completed
 
+        client = self.client
+        assert client is not None
         # Unlike distributed.wait, this works for a client that is not the default one.
-        completed = as_completed(loop=self.client.loop)
+        completed = as_completed(loop=client.loop)
 
-        def submit(payload: Any) -> Any:
-            future = self.client.submit(_on_worker, work, sent, payload, pure=False)
+        def submit(payload: Payload) -> Future[Result]:
+            future = client.submit(_on_worker, work, sent, payload, pure=False)
             completed.add(future)
-            return future
+            return cast("Future[Result]", future)  # Dask's own has the same methods
 
-        def first_completed() -> Any:
+        def first_completed() -> list[Future[Result]]:
             done = completed.next_batch()
             monitor.report(sum(len(running[future]) for future in done))
             return done
@@ -154,16 +177,16 @@ class Workers:
         # A task's result reaches each worker once and, unlike scattered data, outlives a worker.
         with warnings.catch_warnings():
             warnings.filterwarnings("ignore", "Sending large graph")
-            sent = self.client.submit(_identity, shared, pure=False)
+            sent = client.submit(_identity, shared, pure=False)
         try:
             yield submit, first_completed
         finally:
-            self.client.cancel([sent, *running])
+            client.cancel([sent, *running])
 
 
-def _identity(value: Any) -> Any:
+def _identity(value: Shared) -> Shared:
     return value
 
 
-def _on_worker(work: Work, shared: Any, payload: Any) -> Any:
+def _on_worker(work: Work[Shared, Payload, Result], shared: Shared, payload: Payload) -> Result:
     return work(shared, payload, Monitor())

@@ -12,9 +12,10 @@ import shutil
 import warnings
 from collections.abc import Callable, Iterator
 from contextlib import ExitStack, contextmanager
+from functools import partial
 from json import JSONDecodeError
 from pathlib import Path
-from typing import Any
+from typing import TYPE_CHECKING, Literal, cast
 
 import filelock
 import numpy as np
@@ -24,18 +25,23 @@ from xarray.core import indexing
 
 from clusterdyn.runtime import checks
 from clusterdyn.runtime.memory import fits_in_memory
-from clusterdyn.runtime.messages import progress_bar, warn
+from clusterdyn.runtime.messages import byte_size, progress_bar, warn
 from clusterdyn.runtime.parallel import split
+
+if TYPE_CHECKING:  # Zarr is slow to import
+    from zarr.core.buffer import Buffer
+    from zarr.types import AnyArray
 
 FORMAT_VERSION = 3  # what an earlier version can hold is still written as that
 #: The version that brought each dimension or setting.
 _SINCE = dict.fromkeys(["y", "particle", "schedule", "noise"], 2)
 _SINCE |= dict.fromkeys(["z", "periodic", "external", "convolution"], 3)
 _INFORMATION_ONLY = {"clusterdyn_version", "force_error"}
+_IF_STORED = {"external_table"}  # earlier stores lack it, and can still be resumed
 _NO_LOCKS = (errno.ENOLCK, errno.ENOSYS, errno.EOPNOTSUPP)
 _REPEAT = "repeat the call that made it"
 
-Receive = Callable[[range, NDArray[Any]], None]
+Receive = Callable[[range, NDArray[np.floating]], None]
 
 
 def collect(
@@ -55,8 +61,8 @@ def collect(
     template = template.drop_vars("trajectory", errors="ignore")
     what, n_bytes = f"{n_rows:,} trajectories", math.prod(shape) * template.dtype.itemsize
 
-    def fill(target: Any, chunks: list[range]) -> None:
-        def finished(rows: range, values: NDArray[Any]) -> None:
+    def fill(target: "np.ndarray | AnyArray", chunks: list[range]) -> None:
+        def finished(rows: range, values: NDArray[np.floating]) -> None:
             target[rows.start : rows.stop] = values
             inspect(rows, values)
 
@@ -108,8 +114,8 @@ def _fits_on_disk(what: str, n_bytes: int, path: Path) -> None:
         )
         if needed > free:
             raise ValueError(
-                f"{what} need {needed / 10**9:,.1f} GB in {path}, but {free / 1e9:,.1f} GB are "
-                "free; use fewer, a longer interval or another disk"
+                f"{what} need {byte_size(needed)} in {path}, but {byte_size(free)} are free; "
+                "use fewer, a longer interval or another disk"
             )
 
 
@@ -132,7 +138,7 @@ def _sole_writer(path: Path) -> Iterator[None]:
             raise
 
 
-def _open(path: Path, mode: Any) -> Any:
+def _open(path: Path, mode: Literal["r", "r+"]) -> "AnyArray":
     import zarr
 
     if not path.exists():
@@ -140,9 +146,9 @@ def _open(path: Path, mode: Any) -> Any:
     try:
         group = zarr.open_group(path, mode=mode, use_consolidated=False)
         # The version comes first, as a newer format may be laid out differently.
-        version: Any = group.attrs["format_version"]
+        version = cast("int", group.attrs["format_version"])
         if version <= FORMAT_VERSION:
-            array: Any = group[str(group.attrs["variable"])]
+            array = cast("AnyArray", group[str(group.attrs["variable"])])
             _coordinates(path, array)  # their metadata may be damaged too
             return array
     except (KeyError, TypeError, ValueError, OSError) as error:
@@ -160,7 +166,9 @@ def _open(path: Path, mode: Any) -> Any:
     )
 
 
-def _open_for_writing(path: Path, template: xr.DataArray, n_rows: int, chunk_size: int) -> Any:
+def _open_for_writing(
+    path: Path, template: xr.DataArray, n_rows: int, chunk_size: int
+) -> "AnyArray":
     if not path.exists() or (path.is_dir() and not any(path.iterdir())):
         _create(path, template, chunk_size)
     array = _open(path, "r+")
@@ -168,10 +176,11 @@ def _open_for_writing(path: Path, template: xr.DataArray, n_rows: int, chunk_siz
         leftover.unlink()
     there = {**array.attrs, "variable": array.basename, "a trajectory's shape": array.shape[1:]}
     here = {**template.attrs, "variable": template.name, "a trajectory's shape": template.shape[1:]}
+    ignored = _INFORMATION_ONLY | (_IF_STORED - set(there))
     differences = [
         f"{name} is {there.get(name)!r} there and {here.get(name)!r} here"
         for name in {**here, **_SINCE}
-        if name not in _INFORMATION_ONLY and there.get(name) != here.get(name)
+        if name not in ignored and there.get(name) != here.get(name)
     ]
     if differences:
         # Settings and coordinates alone are what a failed first call leaves; they block no retry.
@@ -196,19 +205,17 @@ def _create(path: Path, template: xr.DataArray, chunk_size: int) -> None:
     import zarr
     from zarr.codecs import Crc32cCodec
 
-    files: dict[str, Any] = {}  # on a disk, Zarr would need hard links to create an array
+    files: dict[str, Buffer] = {}  # on a disk, Zarr would need hard links to create an array
     used = [*template.dims, *template.attrs, *"xyz"[: np.size(template.attrs.get("length", 0))]]
     version = max(_SINCE.get(str(name), 1) for name in used)
     settings = {**template.attrs, "format_version": version}
     described = {**settings, "variable": template.name}
     group = zarr.open_group(files, mode="w", zarr_format=3, attributes=described)
-    guarded: dict[str, Any] = {"fill_value": np.nan, "compressors": Crc32cCodec()}
+    create = partial(group.create_array, fill_value=np.nan, compressors=Crc32cCodec())
     for name, coordinate in template.coords.items():
         values = coordinate.values
-        group.create_array(
-            str(name), data=values, chunks=values.shape, dimension_names=[str(name)], **guarded
-        )
-    group.create_array(
+        create(str(name), data=values, chunks=values.shape, dimension_names=[str(name)])
+    create(
         str(template.name),
         shape=template.shape,
         # A trajectory in a plane is large, and is often wanted by itself.
@@ -216,7 +223,6 @@ def _create(path: Path, template: xr.DataArray, chunk_size: int) -> None:
         dtype=template.dtype,
         dimension_names=[str(name) for name in template.dims],
         attributes=settings,
-        **guarded,
     )
     draft = path.with_name(path.name + ".clusterdyn-draft")
     shutil.rmtree(draft, ignore_errors=True)
@@ -228,7 +234,7 @@ def _create(path: Path, template: xr.DataArray, chunk_size: int) -> None:
     draft.replace(path)
 
 
-def _consolidate(path: Path, array: Any) -> None:
+def _consolidate(path: Path, array: "AnyArray") -> None:
     """Keep the summary that plain ``xarray.open_zarr`` reads in step with the array."""
     import zarr
 
@@ -239,10 +245,12 @@ def _consolidate(path: Path, array: Any) -> None:
             zarr.consolidate_metadata(path)
 
 
-def _finished(array: Any, rows: range, repair_in: Path | None = None) -> NDArray[Any]:
+def _finished(
+    array: "AnyArray", rows: range, repair_in: Path | None = None
+) -> NDArray[np.floating]:
     """The leading ``rows`` that are finished and undamaged. A writer clears a damaged chunk."""
     try:
-        values = array[rows.start : rows.stop]
+        values = np.asarray(array[rows.start : rows.stop])
     except ValueError:
         if repair_in is not None:
             for chunk in {row // array.chunks[0] for row in rows}:
@@ -258,7 +266,10 @@ def _finished(array: Any, rows: range, repair_in: Path | None = None) -> NDArray
 
 
 def _unfinished(
-    array: Any, chunks: list[range], inspect: Receive | None = None, repair_in: Path | None = None
+    array: "AnyArray",
+    chunks: list[range],
+    inspect: Receive | None = None,
+    repair_in: Path | None = None,
 ) -> list[range]:
     """The chunks that are not whole. ``inspect`` sees the others; without it, one is enough."""
     lacking = []
@@ -274,7 +285,7 @@ def _unfinished(
     return lacking
 
 
-def _what_is_saved(path: Path, array: Any, lacking: list[range]) -> str:
+def _what_is_saved(path: Path, array: "AnyArray", lacking: list[range]) -> str:
     n = lacking[0].start + len(_finished(array, lacking[0])) if lacking else 0
     if not n:
         return ""
@@ -285,14 +296,15 @@ def _what_is_saved(path: Path, array: Any, lacking: list[range]) -> str:
     return f"The first {n} trajectories are finished and still in {path}. To get them, {ways}"
 
 
-def _coordinates(path: Path, array: Any) -> list[Any]:
+def _coordinates(path: Path, array: "AnyArray") -> "list[AnyArray]":
     import zarr
 
-    names = [name for name in array.metadata.dimension_names if (path / name).is_dir()]
+    dims = getattr(array.metadata, "dimension_names", ())
+    names = [name for name in dims if (path / name).is_dir()]
     return [zarr.open_array(array.store, path=name) for name in names]
 
 
-def _damaged_coordinates(path: Path, array: Any) -> list[Any]:
+def _damaged_coordinates(path: Path, array: "AnyArray") -> "list[AnyArray]":
     return [c for c in _coordinates(path, array) if len(_finished(c, range(c.size))) < c.size]
 
 
@@ -303,11 +315,11 @@ class _Watched(xr.backends.BackendArray):
         self.path, self.variable = path, stored.variable
         self.shape, self.dtype = stored.shape, stored.dtype
 
-    def __getitem__(self, key: Any) -> Any:
+    def __getitem__(self, key: indexing.ExplicitIndexer) -> np.ndarray:
         support = indexing.IndexingSupport.OUTER
         return indexing.explicit_indexing_adapter(key, self.shape, support, self._read)
 
-    def _read(self, key: Any) -> NDArray[Any]:
+    def _read(self, key: tuple[slice | np.ndarray | int, ...]) -> NDArray[np.floating]:
         try:
             values = self.variable[key].values
             if "feature" not in self.variable.dims and np.isnan(values).any():  # none is simulated
@@ -321,6 +333,6 @@ class _Watched(xr.backends.BackendArray):
 
 def _lazy(path: Path) -> xr.DataArray:
     stored = xr.open_dataarray(path, engine="zarr", consolidated=False, cache=False)
-    lazy: Any = indexing.LazilyIndexedArray(_Watched(path, stored))
-    watched = stored.copy(deep=False, data=indexing.CopyOnWriteArray(lazy))
+    lazy = indexing.LazilyIndexedArray(_Watched(path, stored))
+    watched = stored.copy(deep=False, data=indexing.CopyOnWriteArray(lazy))  # type: ignore[arg-type]
     return watched.assign_coords(trajectory=np.arange(len(stored)))

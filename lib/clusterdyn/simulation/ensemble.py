@@ -3,32 +3,39 @@
 import hashlib
 import math
 import os
-from typing import Any
+from typing import TYPE_CHECKING, Unpack
 
 import numpy as np
 import xarray as xr
-from numpy.typing import ArrayLike
+from numpy.typing import ArrayLike, NDArray
 
 from clusterdyn.domain.ensemble import NegativeMassTally
 from clusterdyn.domain.profiles import as_floats
-from clusterdyn.kernels.lanes import WIDTH
+from clusterdyn.kernels.external import External
+from clusterdyn.kernels.lanes import WIDTH, warn_if_slow
+from clusterdyn.physics.potentials import fingerprint
 from clusterdyn.physics.schedule import Schedule
 from clusterdyn.physics.system import System
 from clusterdyn.runtime import checks
 from clusterdyn.runtime.memory import fits_in_memory
 from clusterdyn.runtime.messages import warn
 from clusterdyn.runtime.parallel import Workers
-from clusterdyn.runtime.store import collect
+from clusterdyn.runtime.store import Receive, collect
 from clusterdyn.simulation.box import BoxParticlePlan, BoxSpdePlan
 from clusterdyn.simulation.particles import ParticlePlan, suits_the_ring
-from clusterdyn.simulation.plan import Plan, Positions, simulate_chunk
+from clusterdyn.simulation.plan import Common, Plan, Positions, Start, simulate_chunk
 from clusterdyn.simulation.request import checked
 from clusterdyn.simulation.spde import SpdePlan
 from clusterdyn.version import __version__
 
+if TYPE_CHECKING:
+    from distributed import Client
+
 SCHEME_VERSION = 1  # Raise it when a seed's trajectories change: old stores must not be extended.
 _ALARMING_NEGATIVE_MASS = 0.25
 _FEWEST_IN_A_CELL = 2  # particles
+
+AnyPlan = SpdePlan | BoxSpdePlan | ParticlePlan | BoxParticlePlan
 
 
 def simulate_spde(
@@ -47,7 +54,7 @@ def simulate_spde(
     forces: str = "auto",
     store: str | os.PathLike[str] | None = None,
     n_threads: int | None = None,
-    client: Any = None,
+    client: "Client | None" = None,
     progress: bool = True,
 ) -> xr.DataArray:
     """Simulate the Dean-Kawasaki equation by finite differences and Euler-Maruyama steps.
@@ -139,7 +146,7 @@ def simulate_particles(
     forces: str = "auto",
     store: str | os.PathLike[str] | None = None,
     n_threads: int | None = None,
-    client: Any = None,
+    client: "Client | None" = None,
     progress: bool = True,
 ) -> xr.DataArray:
     """Simulate the particles by Euler-Maruyama steps, and return their histograms.
@@ -159,8 +166,15 @@ def simulate_particles(
         Not for a ring. "direct" sums all pairs, in O(N²). "mesh" is the particle-mesh method, in
         O(N), and "auto" takes it above 2,000 particles. The mesh is refined, up to 256 points a
         side in a plane and 96 in a volume (half as many between walls), until the root-mean-square
-        error of the forces in a trial of three clusters is below 0.1%. ``attrs["force_error"]`` is
-        that error; above 2% there is a warning.
+        error of the forces in a trial of three clusters is below 0.1%; if it stays above 2%, there
+        is a warning. ``attrs["force_error"]`` is that error; between walls, it is the larger one
+        of a single tight cluster in a corner. The forces within a cluster that is narrower than
+        the mesh can be off by several times the error of the three clusters, wherever it lies.
+
+    Returns
+    -------
+    xarray.DataArray
+        Profiles (trajectory, time, ...) of mass 1, or positions, with the settings in ``attrs``.
 
     See Also
     --------
@@ -185,7 +199,7 @@ def simulate_particles(
     if forces == "mesh" and common["grid"].kind == "ring":
         raise ValueError('forces="mesh" is for a plane, a volume or an interval, not for a ring')
     if suits_the_ring(system) and forces != "mesh":
-        plan: Plan = ParticlePlan.of(system, **common)
+        plan: AnyPlan = ParticlePlan.of(system, **common)
     else:
         plan = BoxParticlePlan.of(system, forces, **common)
     workers = Workers(n_threads, client, progress)
@@ -197,7 +211,19 @@ def solve_mean_field(
 ) -> xr.DataArray:
     """Solve the mean-field (McKean-Vlasov) equation: :func:`simulate_spde` without its noise.
 
-    The grid is that of the profile ``start``. The result has its dims, after time.
+    Parameters
+    ----------
+    system : System
+        Its number of particles plays no part.
+    start : array
+        A profile of mass 1, whose cells set the grid.
+    duration, interval, dt : float
+        The last time, the time between frames, and the time step.
+
+    Returns
+    -------
+    xarray.DataArray
+        The profile at each time.
     """
     if isinstance(start, str):
         raise TypeError(f"start must be a profile, whose cells set the grid; got {start!r}")
@@ -209,14 +235,16 @@ def solve_mean_field(
     return _run(plan, system, "mean field", 1, interval, None, Workers())[0]
 
 
-def _spde_plan(system: System, forces: str, **common: Any) -> Plan:
+def _spde_plan(
+    system: System, forces: str, noisy: bool = True, **common: Unpack[Common]
+) -> AnyPlan:
     if system.ndim == 1:
-        return SpdePlan.of(system, forces, **common)
-    return BoxSpdePlan.of(system, **common)
+        return SpdePlan.of(system, forces, noisy=noisy, **common)
+    return BoxSpdePlan.of(system, noisy=noisy, **common)
 
 
 def _run(
-    plan: Plan,
+    plan: AnyPlan,
     system: System,
     method: str,
     n_trajectories: int,
@@ -234,34 +262,11 @@ def _run(
         min(n_trajectories, 2 * WIDTH * (1 if workers.client else workers.count)) * row_bytes,
         "use a longer interval or a shorter duration",
     )
-    start = plan.start
-    if not isinstance(start, str):
-        kind, values = (
-            ("positions", start.turns) if isinstance(start, Positions) else ("profile", start)
-        )
-        start = f"{kind} {hashlib.sha256(values.tobytes()).hexdigest()[:16]}"
-    settings = {
-        "method": method,
-        **system.describe(),
-        "n_particles": system.n_particles,
-        "sigma": system.sigma,
-        "duration": (plan.n_frames - 1) * interval,
-        "dt": plan.dt,
-        "seed": plan.seed,
-        "start": start,
-        "precision": "single" if plan.dtype is np.float32 else "double",
-        "scheme_version": SCHEME_VERSION,
-        "clusterdyn_version": __version__,
-        **plan.attrs,
-    }
-    # Only what departs from the default is named, so that earlier stores still match.
-    if plan.gaussian != (plan.dtype is np.float64):
-        settings["noise"] = "gaussian" if plan.gaussian else "bounded"
-    if plan.schedule is not None:
-        settings["schedule"] = repr(plan.schedule)
+    settings = _settings(plan, system, method, interval)
+    warn_if_slow()
     template, tally = _template(plan, empty, interval, settings), NegativeMassTally()
 
-    def compute(chunks: list[range], finished: Any) -> None:
+    def compute(chunks: list[range], finished: Receive) -> None:
         jobs = ((rows, rows) for rows in chunks)
         size = {"total": sum(map(len, chunks)), "row_bytes": row_bytes}
         workers.run(simulate_chunk, plan, jobs, finished, label=method, **size)
@@ -275,7 +280,44 @@ def _run(
     return runs
 
 
-def _template(plan: Plan, empty: Any, interval: float, settings: dict[str, Any]) -> xr.DataArray:
+def _settings(plan: AnyPlan, system: System, method: str, interval: float) -> dict[str, object]:
+    """What the result's ``attrs`` say of the run, and what a store must match to be resumed."""
+    settings = {
+        "method": method,
+        **system.describe(),
+        "n_particles": system.n_particles,
+        "sigma": system.sigma,
+        "duration": (plan.n_frames - 1) * interval,
+        "dt": plan.dt,
+        "seed": plan.seed,
+        "start": _describe(plan.start),
+        "precision": "single" if plan.dtype is np.float32 else "double",
+        "scheme_version": SCHEME_VERSION,
+        "clusterdyn_version": __version__,
+        **plan.attrs,
+    }
+    # Only what departs from the default is named, so that earlier stores still match.
+    if plan.gaussian != (plan.dtype is np.float64):
+        settings["noise"] = "gaussian" if plan.gaussian else "bounded"
+    if plan.schedule is not None:
+        settings["schedule"] = repr(plan.schedule)
+    if plan.external is not None:  # the system's own digest samples fewer points than a kernel
+        tables = plan.external.tables if isinstance(plan.external, External) else plan.external
+        settings["external_table"] = fingerprint(np.concatenate(list(tables), axis=None))
+    return settings
+
+
+def _describe(start: Start) -> str:
+    if isinstance(start, str):
+        return start
+    if isinstance(start, Positions):
+        return f"positions {hashlib.sha256(start.turns.tobytes()).hexdigest()[:16]}"
+    return f"profile {hashlib.sha256(start.tobytes()).hexdigest()[:16]}"
+
+
+def _template(
+    plan: Plan, empty: NDArray[np.floating], interval: float, settings: dict[str, object]
+) -> xr.DataArray:
     if not plan.keeps_positions:
         return plan.grid.label(empty, interval, settings)
     dims = ("trajectory", "time", "particle", "coordinate")[: empty.ndim]

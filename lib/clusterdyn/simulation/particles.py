@@ -2,14 +2,15 @@
 
 import math
 from collections.abc import Iterator
-from dataclasses import dataclass
-from typing import Any
+from dataclasses import dataclass, replace
+from typing import Unpack
 
 import numpy as np
-from numpy.typing import NDArray
+from numpy.typing import ArrayLike, NDArray
 
 from clusterdyn.kernels import particles as kernel
 from clusterdyn.kernels.elementary import HALF, TURN
+from clusterdyn.kernels.external import External
 from clusterdyn.kernels.lanes import WIDTH, aligned_zeros
 from clusterdyn.kernels.particles import TABLE_BITS
 from clusterdyn.physics.potentials import (
@@ -24,11 +25,13 @@ from clusterdyn.physics.system import System
 from clusterdyn.simulation import starts
 from clusterdyn.simulation.plan import (
     OPERATIONS_PER_CALL,
+    Common,
     Plan,
     Positions,
     Stepper,
     Streams,
     in_lanes,
+    in_precision,
 )
 from clusterdyn.simulation.spde import padding
 
@@ -50,7 +53,7 @@ def reach_and_speed(system: System) -> tuple[float, float]:
     return min(force.mean() / speed * min(system.periods) / 2, side / 4) or side / 4, speed
 
 
-def largest_particle_dt(system: System, sigmas: Any, strengths: Any) -> float:
+def largest_particle_dt(system: System, sigmas: ArrayLike, strengths: ArrayLike) -> float:
     """The step at which Euler's method overshoots a ripple, or drift outruns the force's range."""
     (reach, speed), side = reach_and_speed(system), np.min(system.length)
     k, gain = ripples(system.potential, system.periods, _CHECKED_CRESTS[system.ndim])
@@ -77,7 +80,7 @@ def _largest_external_dt(system: System) -> float:
     return 1 / max(rates)
 
 
-def external_tables(system: System, dt: float, dtype: Any) -> tuple[Any, ...] | None:
+def external_tables(system: System, dt: float, dtype: type[np.floating]) -> External | None:
     """The external force in the kernel's form, tabulated along the axes on which it depends."""
     if system.external is None:
         return None
@@ -89,20 +92,21 @@ def external_tables(system: System, dt: float, dtype: Any) -> tuple[Any, ...] | 
         table = system.external_on_lattice(tuple(pieces[-1] + 1))[k].ravel()
         tables.append((table * (-dt * TURN / system.periods[k])).astype(dtype))
     scales = 2 / TURN * np.divide(system.periods, np.ravel(system.length))
-    return tuple(tables), np.array(pieces), tuple(scales.tolist())
+    return External(tuple(tables), np.array(pieces), tuple(scales.tolist()))
 
 
 class Particles(Stepper):
     """Positions in lanes, with a row for each coordinate of each particle."""
 
-    names: Any = None  # of the particle in each row, where a kernel reorders them
+    names: np.ndarray | None = None  # of the particle in each row, where a kernel reorders them
 
-    def __init__(self, plan: Plan, streams: Streams, external: Any) -> None:
+    def __init__(self, plan: Plan, streams: Streams, external: External | None) -> None:
         self.plan, self.state, self.n_lanes = plan, streams.state, len(streams.rows)
         grid, n = plan.grid, plan.n_particles
         self.draws_per_step = n * grid.ndim
+        turns: ArrayLike
         if isinstance(plan.start, Positions):
-            turns: Any = streams.own(plan.start.turns)
+            turns = streams.own(plan.start.turns)
         elif not isinstance(plan.start, str):
             turns = [starts.placed(n, profile) for profile in streams.own(plan.start)]
         elif plan.start == "flat":
@@ -114,7 +118,7 @@ class Particles(Stepper):
         places = np.where(grid.periodic, places % TURN, places.clip(0, HALF - 1))
         self.positions = in_lanes(places, np.uint32)
         if external is not None:
-            external = (*external, aligned_zeros(self.positions.shape, plan.dtype))
+            external = external._replace(pushes=aligned_zeros(self.positions.shape, plan.dtype))
         walls = None if all(grid.periodic) else tuple(not flag for flag in grid.periodic)
         self.surroundings = external, walls
         self.first_frame = self.frames()
@@ -143,33 +147,33 @@ def suits_the_ring(system: System) -> bool:
 
 @dataclass(frozen=True)
 class ParticlePlan(Plan):
-    modes: Any
-    exponentials: Any
-    table: Any
-    external: Any
-    noise: Any
+    """Exactly one form of the force is given, as the first two fields of the kernel's."""
+
+    external: External | None
+    noise: tuple[float, ...]
+    modes: tuple[np.ndarray, np.ndarray] | None = None
+    exponentials: tuple[np.ndarray, np.ndarray] | None = None
+    table: tuple[np.ndarray, np.ndarray] | None = None
 
     @classmethod
-    def of(cls, system: System, **common: Any) -> "ParticlePlan":
+    def of(cls, system: System, **common: Unpack[Common]) -> "ParticlePlan":
         dt, dtype, (period,) = common["dt"], common["dtype"], system.periods
         unit = period / TURN
         scale = -dt / (system.n_particles * unit)
-        forms: dict[str, Any] = dict.fromkeys(("modes", "exponentials", "table"))
+        noise = in_precision([system.sigma * math.sqrt(dt) / unit], dtype)
+        plan = cls(**common, external=external_tables(system, dt, dtype), noise=noise)
         if type(system.potential) is Multichromatic:
             k, amplitude = np.reshape(system.potential.modes, (-1, 2)).T
             crests = np.round(k * period / (2 * np.pi)).astype(np.uint32)
-            forms["modes"] = crests, (scale * amplitude * k).astype(dtype)
-        elif type(system.potential) is Morse:
+            return replace(plan, modes=(crests, (scale * amplitude * k).astype(dtype)))
+        if type(system.potential) is Morse:
             amplitudes, ranges = system.potential.exponentials
             cuts = np.maximum(np.exp(-period / 2 / ranges), 1e-20)
             rates = np.column_stack([unit / ranges, cuts]).astype(dtype)
-            forms["exponentials"] = rates, (scale * amplitudes).astype(dtype)
-        else:
-            points = (np.arange(2**TABLE_BITS)[:, None] + [0.25, 0.75]) / 2**TABLE_BITS
-            before, after = (scale * system.derivative(points * period)).T
-            forms["table"] = (before + after) / 2, 2 * (after - before)
-        noise = (dtype(system.sigma * math.sqrt(dt) / unit),)
-        return cls(**common, **forms, external=external_tables(system, dt, dtype), noise=noise)
+            return replace(plan, exponentials=(rates, (scale * amplitudes).astype(dtype)))
+        points = (np.arange(2**TABLE_BITS)[:, None] + [0.25, 0.75]) / 2**TABLE_BITS
+        before, after = (scale * system.derivative(points * period)).T
+        return replace(plan, table=((before + after) / 2, 2 * (after - before)))
 
     def begin(self, streams: Streams) -> Stepper:
         return _RingParticles(self, streams)
@@ -179,27 +183,34 @@ class _RingParticles(Particles):
     def __init__(self, plan: ParticlePlan, streams: Streams) -> None:
         super().__init__(plan, streams, plan.external)
         n, self.noise = plan.n_particles, plan.noise
-        self.drift, *scratch = (aligned_zeros((n + 1, WIDTH), plan.dtype) for _ in range(3))
+        self.drift, one, other = (aligned_zeros((n + 1, WIDTH), plan.dtype) for _ in range(3))
         if plan.keeps_positions and plan.exponentials:
             self.names = in_lanes(np.arange(n)[None], np.uint32)
-        self.table: Any = plan.table and (*plan.table, self.n_lanes)
-        self.force = (
-            plan.modes and (*plan.modes, *scratch),
-            plan.exponentials and (*plan.exponentials, scratch[0], self.names),
-        )
-        self.summed = 0  # particles whose pairs are in the drift already
+        self.modes = self.exponentials = self.table = None
+        if plan.modes:
+            self.modes = kernel.Modes(*plan.modes, one, other)
+        if plan.exponentials:
+            self.exponentials = kernel.Exponentials(*plan.exponentials, one, self.names)
+        if plan.table:
+            self.table = kernel.Table(*plan.table, self.n_lanes, first=0)
         self.cost_per_step = n * (n if plan.table else 8)
 
     def prepare_step(self) -> Iterator[None]:
         n = self.plan.n_particles
-        while self.table and n * n - self.summed**2 > OPERATIONS_PER_CALL:
-            stop = math.isqrt(self.summed**2 + OPERATIONS_PER_CALL) + 1
-            kernel.by_summation(self.positions, (*self.table, self.summed), stop, self.drift)
-            self.summed = stop
+        while self.table and n * n - self.table.first**2 > OPERATIONS_PER_CALL:
+            stop = math.isqrt(self.table.first**2 + OPERATIONS_PER_CALL) + 1
+            kernel.by_summation(self.positions, self.table, stop, self.drift)
+            self.table = self.table._replace(first=stop)
             yield
 
-    def advance(self, gaussians: Any, n_steps: int, ramp: Any = None) -> None:
-        force = *self.force, self.table and (*self.table, self.summed)
+    def advance(
+        self,
+        gaussians: NDArray[np.floating] | None,
+        n_steps: int,
+        ramp: NDArray[np.floating] | None = None,
+    ) -> None:
+        force = self.modes, self.exponentials, self.table
         fixed = self.positions, self.drift, *force, *self.surroundings, self.noise, self.state
         kernel.advance(*fixed, gaussians, ramp, n_steps)
-        self.summed = 0
+        if self.table:
+            self.table = self.table._replace(first=0)

@@ -3,10 +3,10 @@
 from abc import ABC, abstractmethod
 from collections.abc import Iterator
 from dataclasses import dataclass
-from typing import Any, NamedTuple
+from typing import NamedTuple, NotRequired, TypedDict
 
 import numpy as np
-from numpy.typing import NDArray
+from numpy.typing import ArrayLike, DTypeLike, NDArray
 
 from clusterdyn.domain.grid import Grid
 from clusterdyn.kernels.lanes import WIDTH, aligned, aligned_zeros
@@ -34,7 +34,7 @@ class Streams:
         halves = np.hstack([words >> 32, words & 0xFFFFFFFF])
         return cls(generators, in_lanes(halves, np.uint32), rows)
 
-    def gaussians(self, numbers: NDArray[Any], per_step: int) -> NDArray[Any]:
+    def gaussians(self, numbers: NDArray[np.floating], per_step: int) -> NDArray[np.floating]:
         """Fill ``numbers`` (count, WIDTH) with each trajectory's next standard normal ones."""
         if numbers.dtype == np.float32:
             fill_gaussian(self.state, numbers, per_step)
@@ -43,21 +43,45 @@ class Streams:
                 numbers[:, lane] = generator.standard_normal(len(numbers))
         return numbers
 
-    def own(self, starts: NDArray[Any]) -> NDArray[Any]:
+    def own(self, starts: NDArray[np.float64]) -> NDArray[np.float64]:
         """This chunk's rows of the starts, or the one row that all share."""
         return starts if len(starts) == 1 else starts[self.rows.start : self.rows.stop]
 
 
-def in_lanes(rows: NDArray[Any], dtype: Any) -> NDArray[Any]:
+def in_lanes(rows: np.ndarray, dtype: DTypeLike) -> np.ndarray:
     """(trajectory, ...) -> (n, WIDTH). Spare lanes repeat a trajectory, so that they stay tame."""
     rows = rows.reshape(len(rows), -1).astype(dtype)
     return aligned(rows[np.arange(WIDTH) % len(rows)].T, dtype)
+
+
+def in_precision(numbers: ArrayLike, dtype: type[np.floating]) -> tuple[float, ...]:
+    """A kernel computes in the type of the numbers that it is given."""
+    return tuple(np.asarray(numbers, dtype))
 
 
 class Positions(NamedTuple):
     """A start that gives each particle's place, in turns from the box's lower corner."""
 
     turns: NDArray[np.float64]
+
+
+Start = str | NDArray[np.float64] | Positions  # arrays have one row, or one for each trajectory
+
+
+class Common(TypedDict):
+    """The fields of a :class:`Plan`, which every scheme has."""
+
+    grid: Grid
+    n_particles: int
+    n_frames: int
+    steps_per_frame: int
+    dt: float
+    seed: int
+    start: Start
+    dtype: type[np.floating]
+    gaussian: NotRequired[bool]
+    schedule: NotRequired[Schedule | None]
+    keeps_positions: NotRequired[bool]
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -70,14 +94,14 @@ class Plan(ABC):
     steps_per_frame: int
     dt: float
     seed: int
-    start: str | NDArray[np.float64] | Positions  # arrays have one row, or one a trajectory
+    start: Start
     dtype: type[np.floating]
     gaussian: bool = False
     schedule: Schedule | None = None
     keeps_positions: bool = False
 
     @property
-    def attrs(self) -> dict[str, Any]:
+    def attrs(self) -> dict[str, object]:
         """Settings that only some methods have."""
         return {}
 
@@ -111,7 +135,12 @@ class Stepper(ABC):
         return iter(())
 
     @abstractmethod
-    def advance(self, gaussians: Any, n_steps: int, ramp: Any = None) -> None: ...
+    def advance(
+        self,
+        gaussians: NDArray[np.floating] | None,
+        n_steps: int,
+        ramp: NDArray[np.floating] | None = None,
+    ) -> None: ...
 
     @abstractmethod
     def frames(self) -> NDArray[np.floating]:

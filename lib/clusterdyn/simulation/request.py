@@ -2,9 +2,9 @@
 
 import math
 from dataclasses import replace
-from typing import Any
 
 import numpy as np
+import xarray as xr
 from numpy.typing import ArrayLike, NDArray
 
 from clusterdyn.domain.grid import Grid
@@ -14,7 +14,7 @@ from clusterdyn.physics.schedule import Schedule
 from clusterdyn.physics.system import System
 from clusterdyn.runtime import checks
 from clusterdyn.simulation.particles import largest_particle_dt
-from clusterdyn.simulation.plan import Positions
+from clusterdyn.simulation.plan import Common, Positions, Start
 from clusterdyn.simulation.spde import grid_for, largest_spde_dt, padding, single_precision_suffices
 
 _LARGE_VOLUME = 2**23  # cells
@@ -28,13 +28,13 @@ def checked(
     interval: float,
     seed: int,
     start: str | ArrayLike,
-    n_cells: Any,
+    n_cells: int | tuple[int, ...],
     dt: float,
     precision: str,
     noise: str = "auto",
     schedule: Schedule | None = None,
     keeps_positions: bool = False,
-) -> tuple[System, dict[str, Any]]:
+) -> tuple[System, Common]:
     """The system as it is at t = 0, and the fields that every plan has."""
     if not isinstance(system, System):
         raise TypeError(f"system must be a System, such as examples.MORSE, got {system!r}")
@@ -101,12 +101,12 @@ def _steps_per_frame(interval: float, dt: float) -> int:
         raise ValueError(f"{error}, or dt={interval / n_steps:.12g}") from None
 
 
-def _start(start: Any, grid: Grid, n_trajectories: int, n_particles: int) -> Any:
+def _start(start: str | ArrayLike, grid: Grid, n_trajectories: int, n_particles: int) -> Start:
     """A name, profiles or positions; the arrays have a row for each trajectory, or one for all."""
     if isinstance(start, str):
         return checks.choice("start", start, ("flat", "sampled"))
     length = resolve_length(grid.length, start)
-    if n_particles and "particle" in getattr(start, "dims", ()):
+    if n_particles and isinstance(start, xr.DataArray) and "particle" in start.dims:
         last = ("particle", "coordinate")[: grid.ndim]
         values = np.asarray(start.transpose(..., *last), dtype=float)
         if not np.isfinite(values).all():
@@ -133,7 +133,9 @@ def _start(start: Any, grid: Grid, n_trajectories: int, n_particles: int) -> Any
     return profiles / mass.reshape(-1, *[1] * grid.ndim)
 
 
-def _rows(values: NDArray[Any], shape: tuple[int, ...], what: str, n: int) -> NDArray[Any]:
+def _rows(
+    values: NDArray[np.float64], shape: tuple[int, ...], what: str, n: int
+) -> NDArray[np.float64]:
     if values.shape not in (shape, (n, *shape)):
         named = f"{what} = {shape}" if len(shape) == 1 else shape
         hint = f"; pass n_trajectories={len(values)}" * (values.shape[1:] == shape)

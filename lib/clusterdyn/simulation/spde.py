@@ -1,26 +1,29 @@
 """The Dean-Kawasaki scheme: its stability limit, and its terms in the kernel's units."""
 
 import math
+from collections.abc import Iterable
 from dataclasses import dataclass, replace
-from typing import Any
+from typing import Unpack
 
 import numpy as np
 from numpy.typing import NDArray
 
 from clusterdyn.domain.grid import Grid
 from clusterdyn.kernels import spde as kernel
-from clusterdyn.kernels.fourier import fft_terms
+from clusterdyn.kernels.convolution import Exponentials, Table
+from clusterdyn.kernels.fourier import Spectrum, fft_terms
 from clusterdyn.kernels.lanes import WIDTH, aligned_zeros
+from clusterdyn.kernels.spde import Scheme
 from clusterdyn.physics.potentials import Morse, Multichromatic
 from clusterdyn.physics.system import System
-from clusterdyn.simulation.plan import Plan, Stepper, Streams, in_lanes
+from clusterdyn.simulation.plan import Common, Plan, Stepper, Streams, in_lanes, in_precision
 
 _BLOWN_UP = 10  # a single cell holds this many times the total mass
 _QUANTA_PER_KICK = 100  # float32 needs noise that dwarfs its rounding
 _EXACT_IN_A_BOX = 256  # times the mean density
 
 
-def grid_for(system: System, n_cells: Any, bytes_each: int) -> Grid:
+def grid_for(system: System, n_cells: int | tuple[int, ...], bytes_each: int) -> Grid:
     """The system's grid, if work of ``bytes_each`` a cell fits in memory."""
     grid = Grid.of(system.length, n_cells, fewest=4, bytes_each=bytes_each)
     periodic = tuple(np.broadcast_to(system.periodic, system.ndim).tolist())
@@ -44,7 +47,9 @@ def external_on_grid(system: System, grid: Grid) -> NDArray[np.float64]:
     return system.external_derivative(np.stack(places[::-1], axis=-1).reshape(-1, grid.ndim)).T
 
 
-def external_pull(system: System, grid: Grid, dt: float, dtype: Any) -> NDArray[Any] | None:
+def external_pull(
+    system: System, grid: Grid, dt: float, dtype: type[np.floating]
+) -> NDArray[np.floating] | None:
     """:func:`external_on_grid` in the kernels' units, if there is such a force."""
     if system.external is None:
         return None
@@ -61,6 +66,18 @@ def largest_stable_dt(system: System, n_cells: int | tuple[int, ...] = 256) -> f
     only ever local. A force that only repels keeps the mass spread over a periodic plane or volume,
     so there v is at most twice the mean of ∣U'∣; a very concentrated start may then need a smaller
     step.
+
+    Parameters
+    ----------
+    system : System
+        With the σ that is to be simulated.
+    n_cells : int or tuple
+        Along each side.
+
+    Returns
+    -------
+    float
+        The limit on ``dt``.
     """
     grid = grid_for(system, n_cells, bytes_each=100 * padding(system))
     return largest_spde_dt(system, grid, [system.sigma], [1.0])
@@ -71,13 +88,15 @@ def padding(system: System) -> int:
     return round(math.prod(system.periods) / np.prod(system.length))
 
 
-def largest_spde_dt(system: System, grid: Grid, sigmas: Any, strengths: Any) -> float:
+def largest_spde_dt(
+    system: System, grid: Grid, sigmas: Iterable[float], strengths: Iterable[float]
+) -> float:
     """The limit that holds for each of these pairs of noise and strength."""
     force = force_on_grid(system, grid)
     waves = (2 * np.pi * np.fft.fftfreq(n) for n in force.shape[1:])
     phases = np.meshgrid(*waves, indexing="ij")[::-1]
     sides = list(zip(phases, grid.spacings, force, strict=True))
-    diffusion: Any = sum((1 - np.cos(phase)) / h**2 for phase, h, _ in sides)
+    diffusion = np.sum([(1 - np.cos(phase)) / h**2 for phase, h, _ in sides], axis=0)
     drift = sum(np.sin(phase) / h * np.fft.fftn(f).imag / grid.n_cells for phase, h, f in sides)
     sizes, limit = np.linalg.norm(force, axis=0), np.inf
     outward = (force * np.sin(phases)).sum(axis=0)
@@ -111,51 +130,51 @@ def single_precision_suffices(system: System, grid: Grid, dt: float) -> bool:
     return noise >= _QUANTA_PER_KICK * quantum(grid)
 
 
-def scheme_along(h: float, system: System, grid: Grid, dt: float, dtype: Any, noisy: bool) -> Any:
+def scheme_along(
+    h: float, system: System, grid: Grid, dt: float, dtype: type[np.floating], noisy: bool
+) -> Scheme:
     """Diffusion, noise and the offset that rounds a flux, across faces that are ``h`` apart."""
-    return (
-        dtype(system.sigma**2 * dt / (2 * h**2)),
-        dtype(noise_per_step(system, grid.n_cells, h, dt) if noisy else 0),
-        dtype(1.5 * 2**23 * quantum(grid) if dtype is np.float32 else 0),
-    )
+    diffusion = system.sigma**2 * dt / (2 * h**2)
+    noise = noise_per_step(system, grid.n_cells, h, dt) if noisy else 0
+    offset = 1.5 * 2**23 * quantum(grid) if dtype is np.float32 else 0
+    return Scheme(*in_precision([diffusion, noise, offset], dtype))
 
 
 @dataclass(frozen=True)
 class SpdePlan(Plan):
-    waves: Any
-    exponentials: Any
-    table: Any
-    spectrum: Any
-    external: Any
-    scheme: tuple[Any, ...]
+    """Exactly one form of the force is given."""
+
+    external: NDArray[np.floating] | None
+    scheme: Scheme
+    waves: NDArray[np.floating] | None = None
+    exponentials: Exponentials | None = None
+    table: NDArray[np.floating] | None = None
+    spectrum: Spectrum | None = None
 
     @classmethod
     def of(
-        cls, system: System, forces: str = "auto", *, noisy: bool = True, **common: Any
+        cls, system: System, forces: str = "auto", *, noisy: bool = True, **common: Unpack[Common]
     ) -> "SpdePlan":
         grid, dt, dtype = common["grid"], common["dt"], common["dtype"]
-        n_cells = grid.n_cells
-        h = system.length / n_cells
+        n_cells, (h,) = grid.n_cells, grid.spacings
         scale = dt / (2 * h * n_cells)
-        forms: dict[str, Any] = dict.fromkeys(("waves", "exponentials", "table", "spectrum"))
+        scheme = scheme_along(h, system, grid, dt, dtype, noisy)
+        plan = cls(**common, external=external_pull(system, grid, dt, dtype), scheme=scheme)
         if forces == "fft" or not system.periodic:
             force = _on_a_power_of_two(force_on_grid(system, grid)[0], n_cells)
-            forms["spectrum"] = fft_terms(force * scale, dtype)
-        elif type(system.potential) is Multichromatic:
-            forms["waves"] = _waves(system.potential, h, n_cells, scale).astype(dtype)
-        elif type(system.potential) is Morse:
-            forms["exponentials"] = _exponentials(system.potential, h, n_cells, scale, dtype)
-        else:
-            weights = force_on_grid(system, grid)[0, 1 : (n_cells + 1) // 2] * scale
-            # Far tails below the rounding error would only bring in slow denormal numbers.
-            weights[np.abs(weights) < 1e-20 * np.abs(weights).max()] = 0
-            forms["table"] = np.trim_zeros(weights, "b").astype(dtype)
-        scheme = scheme_along(h, system, grid, dt, dtype, noisy)
-        external = external_pull(system, grid, dt, dtype)
-        return cls(**common, **forms, external=external, scheme=scheme)
+            return replace(plan, spectrum=fft_terms(force * scale, dtype))
+        if type(system.potential) is Multichromatic:
+            return replace(plan, waves=_waves(system.potential, h, n_cells, scale).astype(dtype))
+        if type(system.potential) is Morse:
+            exponentials = _exponentials(system.potential, h, n_cells, scale, dtype)
+            return replace(plan, exponentials=exponentials)
+        weights = force_on_grid(system, grid)[0, 1 : (n_cells + 1) // 2] * scale
+        # Far tails below the rounding error would only bring in slow denormal numbers.
+        weights[np.abs(weights) < 1e-20 * np.abs(weights).max()] = 0
+        return replace(plan, table=np.trim_zeros(weights, "b").astype(dtype))
 
     @property
-    def attrs(self) -> dict[str, Any]:
+    def attrs(self) -> dict[str, object]:
         return {"convolution": "fft"} if self.spectrum else {}
 
     def begin(self, streams: Streams) -> Stepper:
@@ -181,16 +200,19 @@ def _waves(potential: Multichromatic, h: float, n_cells: int, scale: float) -> N
     return np.concatenate([cosine, sine, weight * sine, -weight * cosine], axis=-1)
 
 
-def _exponentials(potential: Morse, h: float, n_cells: int, scale: float, dtype: Any) -> Any:
+def _exponentials(
+    potential: Morse, h: float, n_cells: int, scale: float, dtype: type[np.floating]
+) -> Exponentials:
     amplitudes, ranges = potential.exponentials
     powers = np.exp(-np.arange((n_cells + 1) // 2)[:, None] * h / ranges)
     powers[powers < 1e-3 * np.finfo(dtype).eps] = 0
     decay, cut = powers[1], powers[-1]
     tails = powers[:-1][powers[:-1].any(axis=1)].astype(dtype)
-    return tuple(map(dtype, (*decay, *-cut))), tuple(map(dtype, amplitudes * decay * scale)), tails
+    weights = in_precision(amplitudes * decay * scale, dtype)
+    return Exponentials(in_precision([*decay, *-cut], dtype), weights, tails)
 
 
-def _on_quanta(density: NDArray[Any], step: float) -> NDArray[np.float64]:
+def _on_quanta(density: NDArray[np.floating], step: float) -> NDArray[np.float64]:
     """Round to multiples of ``step``; rounding the running sum keeps the total mass."""
     return np.diff(np.round(density.cumsum(axis=-1) / step) * step, prepend=0)
 
@@ -201,7 +223,7 @@ class Fields(Stepper):
     def __init__(self, plan: Plan, streams: Streams) -> None:
         self.grid, self.state, self.n_lanes = plan.grid, streams.state, len(streams.rows)
         n_cells, volume = plan.grid.n_cells, plan.grid.volume
-        density: NDArray[Any]
+        density: NDArray[np.floating]
         if isinstance(plan.start, np.ndarray):
             density = plan.grid.flat(streams.own(plan.start)) * volume
         elif plan.start == "flat":
@@ -232,17 +254,22 @@ class _LineFields(Fields):
     def __init__(self, plan: SpdePlan, streams: Streams) -> None:
         super().__init__(plan, streams)
         n_cells, self.scheme, table = plan.grid.n_cells, plan.scheme, None
-        room = 2 * len(plan.spectrum[1]) if plan.spectrum else n_cells + 3
+        room = 2 * len(plan.spectrum.mirrors) if plan.spectrum else n_cells + 3
         self.pull = aligned_zeros((room, WIDTH), plan.dtype)
-        self.draws_per_step = n_cells if plan.scheme[1] else 0
+        self.draws_per_step = n_cells if plan.scheme.noise else 0
         self.cost_per_step = n_cells * (1 if plan.waves is None else len(plan.waves))
         if plan.table is not None:
             ring = aligned_zeros((n_cells + 2 * len(plan.table) + 4, WIDTH), plan.dtype)
-            table = plan.table, ring
+            table = Table(plan.table, ring)
             self.cost_per_step *= 1 + len(plan.table) // 16
         self.force = plan.waves, plan.exponentials, table, plan.spectrum, plan.external
         self.is_walled = not plan.grid.periodic[0]
 
-    def advance(self, gaussians: Any, n_steps: int, ramp: Any = None) -> None:
+    def advance(
+        self,
+        gaussians: NDArray[np.floating] | None,
+        n_steps: int,
+        ramp: NDArray[np.floating] | None = None,
+    ) -> None:
         fixed = self.density, self.pull, *self.force, self.is_walled, self.scheme, self.state
         kernel.advance(*fixed, gaussians, ramp, n_steps)

@@ -85,7 +85,7 @@ class Tally:
         return np.where((counts > 0) & (not pooled), sums / counts.clip(1), overall)
 
 
-class Trial:
+class Folds:
     """What is to be forecast from each frame, 1, 2, 4, ... frames ahead, and who is held out.
 
     Where a boolean ``outcome`` (trajectory, time) marks a target, that is whether a frame outside
@@ -124,7 +124,7 @@ class Trial:
         return list(self._outcomes)
 
     def part(self, frames: NDArray[T], absent: float) -> NDArray[T]:
-        """Those of the ``frames`` (trajectory, time, ...) that take part, in the trial's pieces."""
+        """Those of the ``frames`` (trajectory, time, ...) that take part, in the folds' pieces."""
         return self._in_pieces(frames, absent)[self._rows]
 
     def training(self, fold: int) -> Mask:

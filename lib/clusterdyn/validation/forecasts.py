@@ -66,10 +66,15 @@ def calibration(probabilities: ArrayLike, outcomes: ArrayLike, n_bins: int = 10)
         trajectory, even if the event came: keeping only those would bias the frequencies.
     n_bins : int
         The number of bins.
+
+    Returns
+    -------
+    Calibration
+        The mean forecast and the observed frequency in each bin.
     """
     # scikit-learn's calibration_curve drops empty bins and does not return the counts.
-    said = np.ma.array(per_frame("probabilities", probabilities))
-    seen = np.ma.array(per_frame("outcomes", outcomes))
+    said: np.ma.MaskedArray = np.ma.array(per_frame("probabilities", probabilities))
+    seen: np.ma.MaskedArray = np.ma.array(per_frame("outcomes", outcomes))
     forecast = as_weights("probabilities", said.filled(0))
     event = as_booleans("outcomes", seen.filled(0))
     if forecast.shape != event.shape or forecast.size == 0:
@@ -148,9 +153,23 @@ def alarm_statistics(
 ) -> AlarmStatistics:
     """Score an early warning. Only the frames before a trajectory's first event count.
 
-    ``alarm`` marks the frames in which it is on, and looks ``horizon`` ahead, a multiple of
-    ``interval``. The other arguments are those of :func:`first_passage_times`. An absent frame
-    switches the alarm neither on nor off.
+    An absent frame switches the alarm neither on nor off.
+
+    Parameters
+    ----------
+    alarm, reached : boolean array (trajectory, time), or a list of sequences
+        True where the alarm is on, and where the event shows.
+    interval : float
+        The time between frames.
+    horizon : float
+        How far an alarm looks ahead; a multiple of ``interval``.
+    present : boolean array, optional
+        Which frames exist; by default all.
+
+    Returns
+    -------
+    AlarmStatistics
+        How many events were announced, how early, and how many alarms were false.
     """
     interval, horizon = checked_interval(interval, alarm, reached), checks.time("horizon", horizon)
     window = checks.multiple("horizon", horizon, "interval", interval)
@@ -168,7 +187,7 @@ def alarm_statistics(
     run, frame = np.nonzero(switched_on)
     false_alarms = math.nan
     if len(run):
-        false_alarms = kaplan_meier(PassageTimes(left[run, frame], observed[run], 1))(window)
+        false_alarms = float(kaplan_meier(PassageTimes(left[run, frame], observed[run], 1))(window))
     calm = watched & ~imminent & (left >= window)
     return AlarmStatistics(
         lead_times=interval * (end - latest(switched_on)[:, -1])[detected],

@@ -74,6 +74,11 @@ def implied_timescales(
     n_resamples, confidence, seed
         As for ``bootstrap``. With ``n_resamples=0`` there are no bands.
 
+    Returns
+    -------
+    ImpliedTimescales
+        The timescales against the lag time.
+
     See Also
     --------
     ImpliedTimescales, chapman_kolmogorov
@@ -200,6 +205,11 @@ def chapman_kolmogorov(
         As for ``bootstrap``. With ``n_resamples=0`` the tolerance alone decides.
     tolerance : float
         A difference in probability that is too small to matter.
+
+    Returns
+    -------
+    ChapmanKolmogorov
+        The predicted and the counted probabilities, at each multiple of the lag.
 
     See Also
     --------

@@ -29,9 +29,29 @@ def passage_time(
 ) -> Interval:
     """The mean time from a frame in A to the next one in B, by a Markov model at any lag.
 
-    At ``lag=1`` it is ``mfpt(A, B, weights="visits")`` of Ulam's model. At a longer lag that is too
-    long, since the chain misses short visits to B and notices the others late. So here a step that
-    enters B ends in that frame. The arguments are those of :func:`bootstrap`.
+    At ``lag=1`` it is ``mfpt(A, B, weights="visits")`` of Ulam's model. At a longer lag that is
+    too long, since the chain misses short visits to B and notices the others late. So here a step
+    that enters B ends in that frame.
+
+    Parameters
+    ----------
+    labels : integer array (trajectory, time), or a list of sequences
+        Each frame's state.
+    A, B : int or collection of int
+        The states of the start, and of the target.
+    lag : int
+        The model's step, in frames.
+    interval : float
+        The time between frames.
+    missing : int, optional
+        The label of an absent frame.
+    n_resamples, confidence, seed
+        The number of bootstrap resamples, the coverage of the interval, and their seed.
+
+    Returns
+    -------
+    Interval
+        The mean time, with its confidence interval.
 
     See Also
     --------
@@ -82,11 +102,26 @@ def measured_passage_time(
 ) -> Interval:
     """The mean time from a frame in A to the next one in B, with no model.
 
-    It is what :func:`passage_time` estimates. A wait that the end of a trajectory or
-    a gap cuts off is censored. The Kaplan–Meier curve of the waits is followed up to the median
-    of the finished ones, and continued by an exponential fit to the rest. Without censoring, that
-    gives the plain mean. The arguments are those of :func:`count_reactive_paths` and
-    :func:`bootstrap`.
+    It is what :func:`passage_time` estimates. A wait that the end of a trajectory or a gap cuts
+    off is censored. The Kaplan–Meier curve of the waits is followed up to the median of the
+    finished ones, and continued by an exponential fit to the rest. Without censoring, that gives
+    the plain mean.
+
+    Parameters
+    ----------
+    in_A, in_B : boolean array (trajectory, time), or a list of sequences
+        True in the frames that lie in each set.
+    interval : float
+        The time between frames.
+    present : boolean array, optional
+        Which frames exist; by default all.
+    n_resamples, confidence, seed
+        The number of bootstrap resamples, the coverage of the interval, and their seed.
+
+    Returns
+    -------
+    Interval
+        The mean time, with its confidence interval.
 
     See Also
     --------

@@ -2,7 +2,6 @@
 
 import math
 from dataclasses import dataclass
-from typing import Any
 
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
@@ -13,7 +12,7 @@ from clusterdyn.markov.states import as_weights
 from clusterdyn.runtime import checks
 
 
-def as_booleans(name: str, values: Any) -> NDArray:
+def as_booleans(name: str, values: ArrayLike) -> NDArray:
     """Return ``values`` as booleans if each is true, false, 0 or 1."""
     if np.ma.is_masked(values):
         raise ValueError(f"{name} has masked entries; leave them out, here and in its partner")
@@ -96,9 +95,19 @@ def first_passage_times(
 ) -> PassageTimes:
     """Find the first frame of each trajectory at which ``reached`` is true.
 
-    ``reached`` is a boolean array (trajectory, time) or a list of sequences, whose frames are
-    ``interval`` apart from time 0 on. ``present`` marks the frames that exist, in the same way.
-    A trajectory with no passage is censored at the last of them.
+    Parameters
+    ----------
+    reached : boolean array (trajectory, time), or a list of sequences
+        True in the frames that show the event.
+    interval : float
+        The time between frames, the first of which is at time 0.
+    present : boolean array, optional
+        Which frames exist; by default all.
+
+    Returns
+    -------
+    PassageTimes
+        A time for each trajectory. One with no passage is censored at its last frame.
     """
     interval = checked_interval(interval, reached)
     exists, hit = read_events(present, reached=reached)
@@ -152,8 +161,21 @@ def count_reactive_paths(
 ) -> ReactivePaths:
     """Find every completed reactive path. A direct jump from A to B lasts one ``interval``.
 
-    ``in_A`` and ``in_B`` mark frames as ``reached`` does in :func:`first_passage_times`, whose
-    other arguments these are. No path is counted across an absent frame.
+    No path is counted across an absent frame.
+
+    Parameters
+    ----------
+    in_A, in_B : boolean array (trajectory, time), or a list of sequences
+        True in the frames that lie in each set.
+    interval : float
+        The time between frames.
+    present : boolean array, optional
+        Which frames exist; by default all.
+
+    Returns
+    -------
+    ReactivePaths
+        The paths that leave A and reach B without returning, with their durations.
     """
     interval = checked_interval(interval, in_A, in_B)
     exists, a, b = read_events(present, in_A=in_A, in_B=in_B)

@@ -5,7 +5,7 @@
 
 import numbers
 from collections.abc import Callable, Mapping
-from typing import Any, TypeVar
+from typing import Any, TypeVar  # noqa: TID251
 
 import numpy as np
 from numpy.typing import NDArray
@@ -13,7 +13,7 @@ from threadpoolctl import threadpool_limits
 
 from clusterdyn.markov.counts import TransitionCounts, tally
 from clusterdyn.markov.estimate import TOLERANCE, model_from_counts
-from clusterdyn.markov.labels import Frames, Labels, checked_interval
+from clusterdyn.markov.labels import LabelledFrames, Labels, checked_interval
 from clusterdyn.markov.model import MarkovModel
 from clusterdyn.runtime import checks
 from clusterdyn.runtime.memory import fits_in_memory
@@ -35,7 +35,7 @@ class Resampler:
     def __init__(
         self, labels: Labels, missing: int | None, lag: int, jackknife: bool = False
     ) -> None:
-        self.frames = Frames.read(labels, missing)
+        self.frames = LabelledFrames.read(labels, missing)
         self.group, self.n_groups = self.frames.trajectory, len(self.frames.lengths)
         units = f"{self.n_groups:,} trajectories"
         starts = self.frames.pair_starts(lag)

@@ -2,12 +2,11 @@
 
 import math
 from dataclasses import dataclass
-from typing import Any
 
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
-from clusterdyn.markov.labels import Frames, Labels, as_rows, checked_interval
+from clusterdyn.markov.labels import LabelledFrames, Labels, as_rows, checked_interval
 from clusterdyn.markov.linear import survival_steps
 from clusterdyn.markov.model import MarkovModel
 from clusterdyn.markov.results import Result, read_only
@@ -45,11 +44,11 @@ class SurvivalCurve(Result):
     confidence: float
     interval: float
 
-    def __call__(self, times: ArrayLike) -> Any:
+    def __call__(self, times: ArrayLike) -> NDArray[np.float64]:
         """The curve at ``times``."""
         return self._at(self.survival, times)
 
-    def band(self, times: ArrayLike) -> tuple[Any, Any]:
+    def band(self, times: ArrayLike) -> tuple[NDArray[np.float64], NDArray[np.float64]]:
         """The lower and upper end of the band at ``times``."""
         return self._at(self.low, times), self._at(self.high, times)
 
@@ -64,7 +63,7 @@ class SurvivalCurve(Result):
         """The area under the curve up to ``times[-1]``: the mean, or less if runs outlast that."""
         return float(self.survival[:-1] @ np.diff(self.times))
 
-    def _at(self, values: NDArray, times: ArrayLike) -> Any:
+    def _at(self, values: NDArray, times: ArrayLike) -> NDArray[np.float64]:
         t, slack = np.asarray(times, dtype=float), _ROUNDING * self.interval
         found = np.append(1.0, values)[np.searchsorted(self.times, t + slack, "right")]
         known = t <= (self.times[-1] + slack if self.survival[-1] > 0 else np.inf)
@@ -82,7 +81,18 @@ def kaplan_meier(passages: PassageTimes, *, confidence: float = 0.95) -> Surviva
     """The Kaplan–Meier curve, which uses censored trajectories for as long as they last.
 
     The band is Greenwood's, on the log-log scale. It has no width where the curve is 0 or 1.
-    ``passages`` come from :func:`first_passage_times`; ``confidence`` holds at each time.
+
+    Parameters
+    ----------
+    passages : PassageTimes
+        From :func:`first_passage_times`.
+    confidence : float
+        Of the band, at each time.
+
+    Returns
+    -------
+    SurvivalCurve
+        The fraction of trajectories that still wait. Call it with times.
 
     See Also
     --------
@@ -124,8 +134,19 @@ def tail_time(
     censored ones included. A passage is known only to a frame, so it estimates the chance
     :math:`p` of a passage per frame and returns :math:`-\Delta t / \log(1 - p)`.
 
-    ``passages`` come from :func:`first_passage_times`, and ``start`` is by default the median of
-    the observed ones. The interval is Clopper and Pearson's for :math:`p`.
+    Parameters
+    ----------
+    passages : PassageTimes
+        From :func:`first_passage_times`.
+    start : float, optional
+        Where the tail begins; by default the median of the observed passages.
+    confidence : float
+        Of the interval, which is Clopper and Pearson's for :math:`p`.
+
+    Returns
+    -------
+    Interval
+        The decay time, with its confidence interval.
     """
     from scipy import stats
 
@@ -188,7 +209,7 @@ def predicted_survival(
         raise Unsupported(f"the model has no state of B={listing(target)}")
     rows = as_rows("labels", labels)
     n_frames = max(map(len, rows))
-    first = Frames.read([row[:lag] for row in rows], missing)
+    first = LabelledFrames.read([row[:lag] for row in rows], missing)
     codes = np.full((len(rows), max(1, min(lag, n_frames))), -1)
     codes[np.arange(codes.shape[1]) < first.lengths[:, None]] = first.codes
 

@@ -21,7 +21,7 @@ from clusterdyn.markov import MetastableSets
 from clusterdyn.reduction.dynamics import Dynamics
 from clusterdyn.reduction.model import ReducedModel, estimate
 from clusterdyn.reduction.ranking import Candidate
-from clusterdyn.reduction.scoring import Contest, Score
+from clusterdyn.reduction.scoring import CrossValidation, Score
 from clusterdyn.reduction.targets import Rule, Target
 from clusterdyn.runtime import checks
 from clusterdyn.runtime.messages import Unsupported, quiet, without_bars
@@ -195,6 +195,11 @@ def analyse(
     n_resamples, seed : int
         For the intervals and checks, and for every random choice.
 
+    Returns
+    -------
+    Analysis
+        The verdict with its reason, the measured T₁, and the model. Print it.
+
     See Also
     --------
     Analysis, detect_metastability, ReducedModel, reduce
@@ -246,10 +251,12 @@ def analyse(
             embedding, metrics = embedder.kinetic_unless_worse(separation, goal, memberships)
         try:
             # 3. Score set-ups.
-            contest = Contest(embedding, goal, memberships, max_frames=settings.max_scored_frames)
-            candidates = search.candidates(embedding, contest)
+            validation = CrossValidation(
+                embedding, goal, memberships, max_frames=settings.max_scored_frames
+            )
+            candidates = search.candidates(embedding, validation)
             # 4. Choose and judge.
-            reduced, evidence = _choose(contest, dynamics, candidates, search, n_resamples)
+            reduced, evidence = _choose(validation, dynamics, candidates, search, n_resamples)
         except Unsupported:
             finding = "no trajectory has enough frames in a row to fit a model and to test it"
             return _no_model(
@@ -280,29 +287,29 @@ def _no_model(failed: Check, metastability: Metastability | None = None) -> Anal
 
 
 def _choose(
-    contest: Contest,
+    validation: CrossValidation,
     dynamics: Dynamics,
     candidates: dict[Candidate, Score],
     search: ModelSearch,
     n_resamples: int,
 ) -> tuple[ReducedModel, Evidence]:
     """The preferred set-up that passes the checks of a model, fitted on all frames."""
-    embedding, target = contest.embedding, contest.target
+    embedding, target = validation.embedding, validation.target
     inside = target.inside if target else None
     moments = Moments.of(
-        embedding.coordinates, inside, dynamics.memberships, contest.trial.horizons
+        embedding.coordinates, inside, dynamics.memberships, validation.split.horizons
     )
 
     @cache
     def partition(n_components: int, n_states: int) -> ForecastPartition:
-        cells = search.partition(n_states, contest).fit_cells(moments, n_components)
+        cells = search.partition(n_states, validation).fit_cells(moments, n_components)
         return cells.fit_boundary(moments)
 
     @cache
     def fitted(candidate: Candidate) -> tuple[ReducedModel, Evidence]:
         cells = partition(candidate.n_components, candidate.n_states)
         reduced = estimate(embedding, cells, candidate.lag, False, None, target, dynamics)
-        baselines = contest.against_baselines(candidates[candidate])
+        baselines = validation.against_baselines(candidates[candidate])
         return reduced, gather(reduced, dynamics, baselines, n_resamples, search.seed)
 
     ranking = list(candidates)

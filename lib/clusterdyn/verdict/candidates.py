@@ -11,7 +11,7 @@ from clusterdyn.embedding import Embedding
 from clusterdyn.embedding.forecast_partition import ForecastPartition
 from clusterdyn.embedding.partitions import one_thread
 from clusterdyn.reduction.ranking import Candidate, SetUp, ranked
-from clusterdyn.reduction.scoring import Contest, Score
+from clusterdyn.reduction.scoring import CrossValidation, Score
 from clusterdyn.runtime.parallel import Workers
 from clusterdyn.validation.baselines import standard_error
 from clusterdyn.verdict.settings import DEFAULTS, VerdictSettings
@@ -35,20 +35,22 @@ class ModelSearch:
     lag: int | None = None
     max_states: int = 2
 
-    def candidates(self, embedding: Embedding, contest: Contest) -> dict[Candidate, Score]:
+    def candidates(
+        self, embedding: Embedding, validation: CrossValidation
+    ) -> dict[Candidate, Score]:
         """Every set-up that the data are enough for, best first."""
-        return ranked(self._scores(embedding, contest, self._options(embedding, contest)))
+        return ranked(self._scores(embedding, validation, self._options(embedding, validation)))
 
     def best_of(
-        self, embeddings: Mapping[str, Embedding], contest: Contest
+        self, embeddings: Mapping[str, Embedding], validation: CrossValidation
     ) -> tuple[str, dict[str, float]]:
         """The first embedding, unless a later one is clearly better; and the score of each."""
         scores = {}
         for name, embedding in embeddings.items():
-            dimensions, sizes, lags = self._options(embedding, contest)
+            dimensions, sizes, lags = self._options(embedding, validation)
             # A few set-ups of middling size are enough to compare embeddings.
             few = _Options(dimensions[-2:], sizes[:4][-1:], lags[:3])
-            scores[name] = next(iter(ranked(self._scores(embedding, contest, few)).values()))
+            scores[name] = next(iter(ranked(self._scores(embedding, validation, few)).values()))
         best = min(scores.values(), key=lambda score: score.total)
 
         def is_close(score: Score) -> bool:
@@ -58,36 +60,36 @@ class ModelSearch:
         chosen = next(name for name, score in scores.items() if is_close(score))
         return chosen, {name: score.total for name, score in scores.items()}
 
-    def partition(self, n_states: int, contest: Contest) -> ForecastPartition:
-        counted = contest.target is not None and contest.target.counted
-        return ForecastPartition(n_states, contest.trial.horizons, counted, self.seed)
+    def partition(self, n_states: int, validation: CrossValidation) -> ForecastPartition:
+        counted = validation.target is not None and validation.target.counted
+        return ForecastPartition(n_states, validation.split.horizons, counted, self.seed)
 
-    def _options(self, embedding: Embedding, contest: Contest) -> _Options:
+    def _options(self, embedding: Embedding, validation: CrossValidation) -> _Options:
         settings = self.settings
         n_frames, width = int(embedding.present.sum()), embedding.coordinates.shape[-1]
         widest = min(max(n_frames // settings.frames_per_coordinate, 2), width)
         dimensions = sorted({min(d, widest) for d in settings.dimensions})
         most = max(min(n_frames // settings.frames_per_state, self.max_states), 2)
         sizes = [*(n for n in sorted(settings.sizes) if n < most), most]
-        longest = max(*contest.trial.horizons, 2)
+        longest = max(*validation.split.horizons, 2)
         lags = [lag for lag in sorted(settings.lags) if 2 * lag <= longest]
         return _Options(
             [self.n_components] if self.n_components else dimensions,
             [self.n_states] if self.n_states else sizes,
-            [contest.scored_lag(self.lag)] if self.lag else lags,
+            [validation.scored_lag(self.lag)] if self.lag else lags,
         )
 
     def _scores(
-        self, embedding: Embedding, contest: Contest, options: _Options
+        self, embedding: Embedding, validation: CrossValidation, options: _Options
     ) -> dict[SetUp, Score]:
         def score(pair: tuple[int, int]) -> dict[int, Score]:
             n_components, n_states = pair
-            partition = self.partition(n_states, contest)
-            return contest.of_partition(partition, moments, n_components, options.lags)
+            partition = self.partition(n_states, validation)
+            return validation.of_partition(partition, moments, n_components, options.lags)
 
         pairs = list(product(options.dimensions, options.sizes))
         with one_thread():
-            moments = contest.moments(embedding)
+            moments = validation.moments(embedding)
             found = replace(self.workers, client=None).map(score, pairs, "scoring")
         return {
             SetUp(*pair, self.lag or lag): score

@@ -30,7 +30,7 @@ from clusterdyn.embedding.preparation import (
     are_densities,
     normalising,
 )
-from clusterdyn.reduction.scoring import LEADING, Contest
+from clusterdyn.reduction.scoring import LEADING, CrossValidation
 from clusterdyn.reduction.targets import Target
 from clusterdyn.runtime.messages import Unsupported
 from clusterdyn.runtime.parallel import Workers
@@ -142,8 +142,8 @@ class Embedder:
         seen = "", np.dstack([x / (np.nanstd(x) or 1) for x in leading])
         with contextlib.suppress(Unsupported):
             reference = next(iter(embeddings.values()))
-            contest = Contest(reference, target and target.at(*part), values=seen)
-            chosen, scores = self.search.best_of(embeddings, contest)
+            validation = CrossValidation(reference, target and target.at(*part), values=seen)
+            chosen, scores = self.search.best_of(embeddings, validation)
             if chosen == self.metrics[0]:
                 return Choice(self.first, scores)
             is_whole = self._is_whole(part)
@@ -168,8 +168,8 @@ class Embedder:
         chosen = KINETIC
         scores: dict[str, float] = {}
         with contextlib.suppress(Unsupported):
-            contest = Contest(rival, target and target.at(*part), memberships[part])
-            chosen, scores = self.search.best_of(embeddings, contest)
+            validation = CrossValidation(rival, target and target.at(*part), memberships[part])
+            chosen, scores = self.search.best_of(embeddings, validation)
         return Choice(kinetic, scores) if chosen == KINETIC else self.best(target)
 
     def _part(self, n_frames: int) -> _Part:

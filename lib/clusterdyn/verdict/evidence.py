@@ -10,7 +10,7 @@ from clusterdyn.embedding.partitions import NO_STATE
 from clusterdyn.markov import Convergence, MarkovModel, MetastableSets, estimate_markov_model
 from clusterdyn.reduction.dynamics import Dynamics
 from clusterdyn.reduction.fit import Fit, by_vote
-from clusterdyn.reduction.scoring import Contest
+from clusterdyn.reduction.scoring import CrossValidation
 from clusterdyn.runtime.messages import Unsupported, quiet
 from clusterdyn.validation import (
     ChapmanKolmogorov,
@@ -120,16 +120,16 @@ def gather_anew(fit: Fit, n_resamples: int, seed: int) -> Evidence:
     view = diffusion_view(lambda: embedding, fit.diffusion_map.metric, settings)
     dynamics = fit.dynamics or find_dynamics([view], fit.target, embedding, seed, settings).dynamics
     with contextlib.suppress(Unsupported):
-        contest = Contest(
+        validation = CrossValidation(
             embedding, fit.target, dynamics.memberships, max_frames=settings.max_scored_frames
         )
-        lags = [contest.scored_lag(fit.lag)]
+        lags = [validation.scored_lag(fit.lag)]
         if isinstance(fit.partition, ForecastPartition):
-            moments = contest.moments(embedding)
-            scores = contest.of_partition(fit.partition, moments, fit.n_components, lags)
+            moments = validation.moments(embedding)
+            scores = validation.of_partition(fit.partition, moments, fit.n_components, lags)
         else:
-            scores = contest.of_labels(fit.labels, fit.B, lags)
-        baselines = next(map(contest.against_baselines, scores.values()), None)
+            scores = validation.of_labels(fit.labels, fit.B, lags)
+        baselines = next(map(validation.against_baselines, scores.values()), None)
     return gather(fit, dynamics, baselines, n_resamples, seed)
 
 

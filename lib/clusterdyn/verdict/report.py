@@ -1,4 +1,8 @@
-"""What a report shows beside a verdict."""
+"""What a report shows beside a verdict.
+
+``TOO_SHORT``, ``NO_METASTABILITY`` and ``WITH_CARE`` are headlines. ``MEASURED``, ``PASSAGE`` and
+``TAIL`` name estimates of a summary, and ``OCCUPANCY`` a quantity that may drift.
+"""
 
 from collections.abc import Sequence
 
@@ -7,12 +11,31 @@ from numpy.typing import ArrayLike, NDArray
 
 from clusterdyn.embedding.partitions import NO_STATE
 from clusterdyn.markov import MetastableSets
+from clusterdyn.reduction.dynamics import OCCUPANCY
 from clusterdyn.reduction.fit import Fit
 from clusterdyn.runtime.deprecation import forwarding
 from clusterdyn.runtime.messages import quiet
 from clusterdyn.validation import ChapmanKolmogorov, ImpliedTimescales, Interval, implied_timescales
+from clusterdyn.verdict.judgement import NO_METASTABILITY, TOO_SHORT, WITH_CARE
+from clusterdyn.verdict.series.drift import find_drift
 from clusterdyn.verdict.sets import cores
-from clusterdyn.verdict.summary import model_timescales, passage_times
+from clusterdyn.verdict.summary import MEASURED, PASSAGE, TAIL, model_timescales, passage_times
+
+__all__ = [
+    "MEASURED",
+    "NO_METASTABILITY",
+    "OCCUPANCY",
+    "PASSAGE",
+    "TAIL",
+    "TOO_SHORT",
+    "WITH_CARE",
+    "choices",
+    "find_drift",
+    "model_timescales",
+    "set_of_frames",
+    "set_timescales",
+    "timescale_scan",
+]
 
 _SHORT_LAGS = (1, 2, 3, 5, 8)
 

@@ -7,7 +7,7 @@ from pathlib import Path
 from clusterdyn.runtime.checks import local_path
 from clusterdyn_book.build import contents, references, site
 from clusterdyn_book.build.colab import Repository
-from clusterdyn_book.locations import checkout
+from clusterdyn_book.pages.locations import checkout
 
 _COMMANDS = ["book", "preview", "notebooks", "references", "screenshots"]
 

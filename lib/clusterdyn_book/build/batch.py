@@ -8,11 +8,11 @@ from pathlib import Path
 
 from nbformat import NotebookNode
 
-from clusterdyn_book import warm
 from clusterdyn_book.build.hygiene import blemishes
-from clusterdyn_book.chapters import read_chapter
-from clusterdyn_book.execute import ChapterError, execute
-from clusterdyn_book.run_profiles import load_profile
+from clusterdyn_book.execution import warm
+from clusterdyn_book.execution.execute import ChapterError, execute
+from clusterdyn_book.pages.chapters import read_chapter
+from clusterdyn_book.pages.run_profiles import load_profile
 
 # Idle BLAS and OpenMP threads spin, which takes the cores from the other notebook.
 _SHARE_CORES = {"OPENBLAS_NUM_THREADS": "1", "OMP_WAIT_POLICY": "PASSIVE"}

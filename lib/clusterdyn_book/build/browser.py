@@ -7,13 +7,13 @@ import re
 import shutil
 from collections.abc import Iterator
 from pathlib import Path
-from typing import Any
+from typing import Any  # noqa: TID251
 from urllib.parse import unquote
 
 from PIL import Image
 from playwright.sync_api import Browser, Page, Route, ViewportSize, sync_playwright
 
-from clusterdyn_book.execute import LONGEST_SOCKET_FOLDER
+from clusterdyn_book.execution.execute import LONGEST_SOCKET_FOLDER
 
 SCREENS = {
     "desktop": ViewportSize(width=1280, height=900),

@@ -15,8 +15,8 @@ from nbformat.v4 import new_code_cell
 
 from clusterdyn_book.build import contents
 from clusterdyn_book.build.download import readable
-from clusterdyn_book.chapters import chapter_path, read_chapter
-from clusterdyn_book.locations import checkout
+from clusterdyn_book.pages.chapters import chapter_path, read_chapter
+from clusterdyn_book.pages.locations import checkout
 
 FOLDER = "colab"
 _ADDRESS = re.compile(r"(https|file)://[\w.:/~%+-]+", re.ASCII)

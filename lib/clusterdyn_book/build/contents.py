@@ -8,7 +8,7 @@ from typing import NotRequired, TypedDict, cast
 
 import yaml
 
-from clusterdyn_book.locations import SOURCES
+from clusterdyn_book.pages.locations import SOURCES
 
 BIBLIOGRAPHY = "book/reference/bibliography"
 _LINK = re.compile(r"(?<!!)\[([^\[\]]*)\]\(([\w./-]+?)(?:\.md|\.ipynb)?(?:#[\w-]+)?\)")

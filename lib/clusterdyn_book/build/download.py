@@ -6,8 +6,8 @@ from collections.abc import Mapping
 
 from nbformat import NotebookNode
 
-from clusterdyn_book.chapters import assignments, tags
-from clusterdyn_book.formatting import without_roles
+from clusterdyn_book.pages.chapters import assignments, tags
+from clusterdyn_book.pages.formatting import without_roles
 
 
 def for_download(executed: NotebookNode) -> NotebookNode:

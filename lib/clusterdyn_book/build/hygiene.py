@@ -8,9 +8,9 @@ from pathlib import Path
 
 from nbformat import NotebookNode
 
-from clusterdyn_book.execute import stop_reason
-from clusterdyn_book.locations import NOTEBOOKS
-from clusterdyn_book.outputs import hints_of
+from clusterdyn_book.execution.execute import stop_reason
+from clusterdyn_book.pages.locations import NOTEBOOKS
+from clusterdyn_book.pages.outputs import hints_of
 
 _PROGRESS = re.compile(r"\r(?!\n)|\x1b\[|\d+%\|")
 _FOLDERS = {NOTEBOOKS.parent, Path.home(), Path(sys.prefix), Path(tempfile.gettempdir())}

@@ -15,8 +15,8 @@ from pathlib import Path
 from nbformat import NotebookNode
 from nbformat.v4 import new_code_cell, new_markdown_cell, new_notebook
 
-from clusterdyn_book.chapters import helper_calls, is_prose, tags
-from clusterdyn_book.outputs import KEY, hints_of
+from clusterdyn_book.pages.chapters import helper_calls, is_prose, tags
+from clusterdyn_book.pages.outputs import KEY, hints_of
 
 _PRESENTING_HELPERS = {"say", "note", "table", "figure", "animation", "explorer"}
 _EXPLICIT_TAGS = {"show-input", "hide-input", "remove-input", "hide-cell", "remove-cell"}

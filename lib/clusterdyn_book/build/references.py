@@ -10,7 +10,7 @@ from nbformat.v4 import new_code_cell, new_notebook
 
 from clusterdyn_book.build.batch import execute_all
 from clusterdyn_book.build.download import for_download
-from clusterdyn_book.chapters import chapter_names, chapter_path, tags
+from clusterdyn_book.pages.chapters import chapter_names, chapter_path, tags
 
 PROFILE = "tiny"
 _NOT_COMPARED = "nbval-ignore-output"

@@ -15,9 +15,9 @@ from clusterdyn_book.build import contents
 from clusterdyn_book.build.colab import Repository
 from clusterdyn_book.build.download import readable
 from clusterdyn_book.build.page import lay_out, movable_figure
-from clusterdyn_book.locations import SOURCES
-from clusterdyn_book.outputs import find_hints
-from clusterdyn_book.warm import GC_THRESHOLD
+from clusterdyn_book.execution.warm import GC_THRESHOLD
+from clusterdyn_book.pages.locations import SOURCES
+from clusterdyn_book.pages.outputs import find_hints
 
 _TOUR = "notebooks/tour"
 _FROM_THE_TOUR = "<!-- The build puts the tour's movable figure here. -->"

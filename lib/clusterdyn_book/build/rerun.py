@@ -8,20 +8,19 @@ import sys
 import tempfile
 from collections.abc import Mapping
 from pathlib import Path
-from typing import Any
 
 import nbformat
 
 from clusterdyn.runtime.messages import progress_bar
 from clusterdyn_book.build import contents
-from clusterdyn_book.build.download import for_download, readable
+from clusterdyn_book.build.download import for_download, readable, with_values
 from clusterdyn_book.build.render import render
 from clusterdyn_book.build.standalone import single_file
-from clusterdyn_book.chapters import chapter_path, check_names, defaults, read_chapter, tags
-from clusterdyn_book.execute import execute, stop_reason
-from clusterdyn_book.formatting import unescape
-from clusterdyn_book.outputs import find_hints
-from clusterdyn_book.rules import literal
+from clusterdyn_book.execution.execute import execute, stop_reason
+from clusterdyn_book.pages.chapters import chapter_path, check_names, defaults, read_chapter, tags
+from clusterdyn_book.pages.formatting import unescape
+from clusterdyn_book.pages.outputs import recorded
+from clusterdyn_book.pages.rules import literal
 
 #: The parameters of the report that do not go to a reader.
 REPORT_CHOICES = (
@@ -36,7 +35,7 @@ REPORT_CHOICES = (
 )
 
 
-def parse_parameters(settings: str, known: Mapping[str, Any]) -> dict[str, Any]:
+def parse_parameters(settings: str, known: Mapping[str, object]) -> dict[str, object]:
     """Read ``"sigma=0.35 lag=2"``, given the chapter's defaults."""
     try:
         words = shlex.split(settings)
@@ -44,7 +43,7 @@ def parse_parameters(settings: str, known: Mapping[str, Any]) -> dict[str, Any]:
         raise ValueError(
             f"the parameters have an unmatched quote or backslash: {settings}"
         ) from error
-    values: dict[str, Any] = {}
+    values: dict[str, object] = {}
     for word in words:
         name, equals, spelled = word.partition("=")
         if not equals or not spelled:
@@ -62,7 +61,7 @@ def parse_parameters(settings: str, known: Mapping[str, Any]) -> dict[str, Any]:
     return values
 
 
-def default_folder(chapter: str, values: Mapping[str, Any]) -> Path:
+def default_folder(chapter: str, values: Mapping[str, object]) -> Path:
     """A folder under ``reruns/`` that differs whenever the values do."""
     name = "_".join([chapter, *(f"{key}={value}" for key, value in sorted(values.items()))])
     safe = re.sub(r"[^\w.=-]+", "-", name)[:80]
@@ -72,16 +71,46 @@ def default_folder(chapter: str, values: Mapping[str, Any]) -> Path:
 
 
 def rerun(chapter: str, settings: str, profile: str, out: Path | None) -> Path:
-    """Write ``<chapter>.ipynb`` and a self-contained ``<chapter>.html``; return the page."""
+    """Write ``<chapter>.ipynb``, a self-contained ``<chapter>.html`` and ``results.json``."""
+    values = chapter_values(chapter, settings, profile)
+    return write_page(chapter, values, out or default_folder(chapter, values), chapter)
+
+
+def chapter_values(chapter: str, settings: str, profile: str) -> dict[str, object]:
+    """The parameters that the command's words and its size set."""
     values = parse_parameters(settings, defaults(read_chapter(chapter_path(chapter))))
     if profile != "quick":
         values.setdefault("profile", profile)
-    return write_page(chapter, values, out or default_folder(chapter, values), chapter)
+    return values
+
+
+def write_notebook(chapter: str, settings: str, profile: str, out: Path | None) -> Path:
+    """Write the unexecuted chapter, with these parameters, to a file that does not exist yet."""
+    values = chapter_values(chapter, settings, profile)
+    file = out if out and out.suffix == ".ipynb" else (out or Path()) / f"{chapter}.ipynb"
+    if file.exists():
+        raise ValueError(f"{file} exists, and may hold your changes; remove it, or use --out")
+    file.parent.mkdir(parents=True, exist_ok=True)
+    nbformat.write(readable(with_values(read_chapter(chapter_path(chapter)), values)), file)
+    return file
+
+
+def results_of(notebook: nbformat.NotebookNode) -> dict[str, object]:
+    """What a chapter has recorded, as strict JSON: a number that is not finite becomes None."""
+    results = json.loads(json.dumps(recorded(notebook)), parse_constant=lambda _: None)
+    if reason := stop_reason(notebook):
+        results["stopped"] = unescape(reason)
+    return results
+
+
+def write_results(results: Mapping[str, object], folder: Path) -> None:
+    text = json.dumps(results, indent=2, ensure_ascii=False)
+    (folder / "results.json").write_text(text + "\n", encoding="utf-8")
 
 
 def write_page(
     chapter: str,
-    values: Mapping[str, Any],
+    values: Mapping[str, object],
     out: Path,
     stem: str,
     environment: Mapping[str, str] | None = None,
@@ -107,13 +136,14 @@ def write_page(
         sys.stderr.writelines(o.text for o in cell.get("outputs", []) if o.get("name") == "stderr")
         if is_report and cell.cell_type == "code":
             cell.metadata["tags"] = [*tags(cell), "remove-input"]
-    title = None
+    title, results = None, results_of(notebook)
     if is_report:
-        recorded = json.loads(next(find_hints(notebook, "record")))
-        title = f"Report on {recorded['source']}"
-        print(recorded["conclusion"])
-    elif reason := stop_reason(notebook):
-        print(f"The chapter ended early: {unescape(reason)}")
+        title = f"Report on {results['source']}"
+        print(results["conclusion"])
+    elif "stopped" in results:
+        print(f"The chapter ended early: {results['stopped']}")
+    if stem == chapter:
+        write_results(results, out)
 
     page, result = f"notebooks/{chapter}", out / f"{stem}.html"
     with tempfile.TemporaryDirectory() as scratch, progress_bar("rendering", 1) as bar:

@@ -14,7 +14,7 @@ from clusterdyn_book.build.batch import execute_all
 from clusterdyn_book.build.colab import Repository
 from clusterdyn_book.build.download import for_download, readable
 from clusterdyn_book.build.render import render
-from clusterdyn_book.chapters import chapter_names, chapter_path, check_names, read_chapter
+from clusterdyn_book.pages.chapters import chapter_names, chapter_path, check_names, read_chapter
 
 
 def existing_pages(names: Sequence[str]) -> list[str]:

@@ -16,7 +16,7 @@ ROUNDING = 0.01  # steps that differ by less than this share count as equal
 JITTER = 0.05  # up to this share they pass with a warning
 
 
-class Schedule(NamedTuple):
+class Placement(NamedTuple):
     """Frame ``frames[i]`` of the file goes to time step ``slots[i]``."""
 
     frames: NDArray[np.intp]
@@ -43,10 +43,10 @@ def only_counts(clock: Axis, options: Options) -> bool:
     return bool(steps.min() != options.interval and not (steps % steps.min()).any())
 
 
-def schedule(name: str, clock: Axis, n_frames: int, options: Options) -> Schedule:
+def place_frames(name: str, clock: Axis, n_frames: int, options: Options) -> Placement:
     """Sort the frames, find their interval, and refuse steps that do not fit it."""
     if clock.labels is None:
-        return Schedule(np.arange(n_frames), np.arange(n_frames), options.interval)
+        return Placement(np.arange(n_frames), np.arange(n_frames), options.interval)
     times = as_written(clock.labels)
     if not np.isfinite(times).all():
         place = clock.place(int(np.isfinite(times).argmin()))
@@ -55,7 +55,7 @@ def schedule(name: str, clock: Axis, n_frames: int, options: Options) -> Schedul
     times = times[order]
     steps = np.diff(times)
     if not steps.size:
-        return Schedule(order, np.zeros(1, np.intp), options.interval, times[0])
+        return Placement(order, np.zeros(1, np.intp), options.interval, times[0])
     if not steps.all():
         i = int(steps.argmin())
         remedy = ""
@@ -124,7 +124,7 @@ def schedule(name: str, clock: Axis, n_frames: int, options: Options) -> Schedul
             "interval= to set the step, or time=False to ignore the file's times"
         )
     interval = options.interval or float(step)
-    return Schedule(order, slots, interval, times[0] * (interval / step), note)
+    return Placement(order, slots, interval, times[0] * (interval / step), note)
 
 
 def _before_rounding(

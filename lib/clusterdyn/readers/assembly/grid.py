@@ -2,7 +2,6 @@
 
 import math
 from collections.abc import Mapping, Sequence
-from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
@@ -37,7 +36,7 @@ def edges(
     meet = tuple(names.fold(flag) not in ("0", "0.0", "f", "false", "no") for flag in stated)
     if len(along) != 2 or (is_ours(attrs) and isinstance(attrs["periodic"], list)):
         return meet, "as the data state"
-    # Any other plane with an open edge is a field of view.
+    # Every other plane with an open edge is a field of view.
     if any(meet) and not all(meet):
         return False, f"as the data are periodic along the plane's {'xy'[meet.index(True)]} only"
     return all(meet), "as the data state"
@@ -164,7 +163,7 @@ def rebin(values: NDArray[np.floating], n_cells: int, axis: int = 1) -> NDArray[
     return np.add.reduceat(pieces, np.flatnonzero(cuts[:-1] % n == 0), -1).swapaxes(axis, -1)
 
 
-def shape_of(name: str, n_axes: int, options: Options) -> tuple[Any, ...]:
+def shape_of(name: str, n_axes: int, options: Options) -> tuple[int, ...]:
     """The cells (z, y, x) that were asked for, if they suit this number of axes."""
     if isinstance(options.n_cells, tuple) and len(options.n_cells) != n_axes:
         kinds = {1: "on a ring", 2: "in a plane", 3: "in a volume"}

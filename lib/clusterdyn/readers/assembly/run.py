@@ -1,7 +1,7 @@
 """One trajectory as it was read, before it is lined up with the others."""
 
 from dataclasses import dataclass, replace
-from typing import Any, Self
+from typing import Self
 
 import numpy as np
 from numpy.typing import NDArray
@@ -17,7 +17,7 @@ class Run:
     name: str
     values: NDArray[np.floating]
     clock: Axis
-    attrs: dict[str, Any]
+    attrs: dict[str, object]
     account: Account
 
     @property

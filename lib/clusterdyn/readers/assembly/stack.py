@@ -4,7 +4,7 @@ import json
 import math
 from collections.abc import Sequence
 from dataclasses import replace
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 import xarray as xr
@@ -13,7 +13,7 @@ from numpy.typing import NDArray
 from clusterdyn.domain.copies import warn_of_copies
 from clusterdyn.readers.assembly import parts, units
 from clusterdyn.readers.assembly.account import describe, space
-from clusterdyn.readers.assembly.clock import ROUNDING, Schedule, only_counts, schedule
+from clusterdyn.readers.assembly.clock import ROUNDING, Placement, only_counts, place_frames
 from clusterdyn.readers.assembly.run import GridRun, Run
 from clusterdyn.readers.decoding import files
 from clusterdyn.readers.decoding.block import Account, Axis
@@ -30,7 +30,7 @@ class Stack(NamedTuple):
 
     values: NDArray[np.floating]
     interval: float
-    attrs: dict[str, Any]
+    attrs: dict[str, object]
     accounts: list[Account]
     n_frames: list[int]
     starts: list[float]
@@ -42,7 +42,7 @@ class Stack(NamedTuple):
         return result.assign_coords(start_time=("trajectory", self.starts))
 
 
-def stack_on_grid(runs: list[GridRun], options: Options, attrs: dict[str, Any]) -> xr.DataArray:
+def stack_on_grid(runs: list[GridRun], options: Options, attrs: dict[str, object]) -> xr.DataArray:
     """The runs on the grid that they share, labelled as a simulation's are."""
     first = runs[0]
     require_one_grid(runs)
@@ -83,7 +83,7 @@ def require_one_grid(runs: list[GridRun]) -> None:
             )
 
 
-def stack(runs: Sequence[Run], options: Options, attrs: dict[str, Any]) -> Stack:
+def stack(runs: Sequence[Run], options: Options, attrs: dict[str, object]) -> Stack:
     """Check that the runs share an interval, and report every gap."""
     first = runs[0]
     runs = [_without_idle_frames(run) for run in runs]
@@ -93,7 +93,7 @@ def stack(runs: Sequence[Run], options: Options, attrs: dict[str, Any]) -> Stack
         runs = [parts.joined(runs)]
     elif options.join is None:
         parts.warn_of_parts(runs)
-    plans = [schedule(run.name, run.clock, len(run.values), options) for run in runs]
+    plans = [place_frames(run.name, run.clock, len(run.values), options) for run in runs]
     interval = _shared_interval(runs, plans, unit)
     longest = max(range(len(runs)), key=lambda i: plans[i].slots[-1])
     shape = (len(runs), int(plans[longest].slots[-1]) + 1, *first.values.shape[1:])
@@ -194,7 +194,7 @@ def _without_idle_frames(run: Run) -> Run:
     return run.take(restarts.kept(run.name, times, "frames", run.clock.place, are_copies))
 
 
-def _shared_interval(runs: Sequence[Run], plans: list[Schedule], unit: str) -> float:
+def _shared_interval(runs: Sequence[Run], plans: list[Placement], unit: str) -> float:
     known = {}
     for run, plan in zip(runs, plans, strict=True):
         if plan.interval:

@@ -1,7 +1,7 @@
 """Choose the coordinates, and turn each into fractions of a line or of a box's side."""
 
 import math
-from typing import Any
+from typing import Any  # noqa: TID251
 
 import numpy as np
 import pandas as pd
@@ -15,7 +15,7 @@ from clusterdyn.readers.roles.points import Points
 from clusterdyn.runtime.messages import warn
 
 Reach = dict[str, tuple[float, float]]  # each coordinate's lowest and highest value
-Side = tuple[NDArray[np.floating], float, dict[str, Any]]  # fractions, length, choices made
+Side = tuple[NDArray[np.floating], float, dict[str, object]]  # fractions, length, choices made
 _SOFT_WALL = 0.05  # of the side: so far may a particle have entered a wall that repels it
 _FULL_TURN = {"degrees": 360.0, "radians": math.tau}
 

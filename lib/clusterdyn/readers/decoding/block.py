@@ -2,7 +2,6 @@
 
 from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass, field
-from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
@@ -19,7 +18,7 @@ class Axis:
     """What a file says about one axis."""
 
     role: str | None = None  # as in names.role
-    labels: NDArray[Any] | None = None  # the times or positions along it
+    labels: np.ndarray | None = None  # the times or positions along it
     places: NDArray[np.integer] | None = None  # where in the file each entry stands
     unit: str = "index"
     source: str = ""  # what the file calls it, such as "column 'Time (s)'"
@@ -44,7 +43,7 @@ class Block:
     name: str
     values: NDArray[np.floating]
     axes: list[Axis]
-    attrs: dict[str, Any] = field(default_factory=dict)
+    attrs: dict[str, object] = field(default_factory=dict)
     vectors: list[Axis] = field(default_factory=list)
     account: Account = field(default_factory=dict)
     # A large film stays where it is. Then this reads a part of it, and ``values`` is a stand-in.

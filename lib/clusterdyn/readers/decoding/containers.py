@@ -7,22 +7,24 @@ from contextlib import ExitStack
 from dataclasses import dataclass, replace
 from pathlib import Path
 from types import EllipsisType
-from typing import Any
+from typing import IO, TYPE_CHECKING, Any  # noqa: TID251
 
 import numpy as np
 import xarray as xr
-from numpy.typing import NDArray
 
 from clusterdyn.readers.decoding import files
 from clusterdyn.readers.decoding.block import Key
 from clusterdyn.readers.decoding.images import open_tiff
 from clusterdyn.readers.decoding.stored import Variable, Variables
 
+if TYPE_CHECKING:
+    from zarr import Group
+    from zarr.types import AnyArray
+
 _PICKLED = (
     "holds pickled objects, which can run code and are never loaded; "
     "save plain arrays of numbers, one for each trajectory"
 )
-_RAW: dict[str, Any] = {"decode_times": False, "decode_timedelta": False}
 _UNWRITTEN = {  # NetCDF's default fill values; its guide says to assume none for bytes
     "i2": -32767,
     "u2": 65535,
@@ -49,9 +51,9 @@ class _Npy:
 
     path: Path
     shape: tuple[int, ...]
-    dtype: np.dtype[Any]
+    dtype: np.dtype
 
-    def __getitem__(self, key: Key | EllipsisType) -> NDArray[Any]:
+    def __getitem__(self, key: Key | EllipsisType) -> np.ndarray:
         if key is ...:
             return np.load(self.path, allow_pickle=False)
         return np.array(np.load(self.path, "r", allow_pickle=False)[key])
@@ -77,16 +79,16 @@ class _Member:
     archive: zipfile.ZipFile
     member: str
     shape: tuple[int, ...]
-    dtype: np.dtype[Any]
+    dtype: np.dtype
 
-    def __getitem__(self, _: object) -> NDArray[Any]:
+    def __getitem__(self, _: object) -> np.ndarray:
         if self.dtype.hasobject:
             raise ValueError(f"{self.name} {_PICKLED}")
         with self.archive.open(self.member) as file:
             return np.lib.format.read_array(file, allow_pickle=False)
 
 
-def _npy_header(file: Any) -> tuple[tuple[int, ...], np.dtype[Any]]:
+def _npy_header(file: IO[bytes]) -> tuple[tuple[int, ...], np.dtype]:
     npy = np.lib.format
     is_old = npy.read_magic(file) == (1, 0)
     shape, _, dtype = (npy.read_array_header_1_0 if is_old else npy.read_array_header_2_0)(file)
@@ -96,11 +98,11 @@ def _npy_header(file: Any) -> tuple[tuple[int, ...], np.dtype[Any]]:
 def _open_mat(path: Path, name: str, stack: ExitStack) -> Variables:
     import scipy.io
 
-    def flatten(key: str, value: Any) -> Iterator[tuple[str, Variable]]:
+    def flatten(key: str, value: object) -> Iterator[tuple[str, Variable]]:
         if not isinstance(value, np.ndarray):
-            if scipy.sparse.issparse(value):
-                files.check_size(name, value.shape, files.FEWER)
-                yield key, Variable(value.toarray())
+            if isinstance(value, scipy.sparse.sparray | scipy.sparse.spmatrix):
+                files.check_size(name, np.shape(value), files.FEWER)
+                yield key, Variable(scipy.sparse.csr_array(value).toarray())
         elif value.dtype.names and value.size == 1:  # a struct
             for part in value.dtype.names:
                 yield from flatten(f"{key}/{part}", value[part].item())
@@ -125,7 +127,7 @@ def _open_hdf5(path: Path, name: str, stack: ExitStack) -> Variables:
             path, stack, engine="h5netcdf", phony_dims="sort", mask_and_scale=False
         )
 
-    def visit(key: str, item: Any) -> None:
+    def visit(key: str, item: "h5py.Dataset | h5py.Group") -> None:
         if "pandas_type" in item.attrs:
             raise ValueError(f"{name} is a pandas store, which holds pickles; save it as CSV")
         if isinstance(item, h5py.Dataset) and item.shape is not None and key[0] != "#":
@@ -163,7 +165,9 @@ def _on_stated_grid(variable: Variable) -> Variable:
 
 
 def _open_netcdf(path: Path, name: str, stack: ExitStack, engine: str = "scipy") -> Variables:
-    dataset = xr.open_dataset(path, engine=engine, mask_and_scale=False, **_RAW)
+    dataset = xr.open_dataset(
+        path, engine=engine, mask_and_scale=False, decode_times=False, decode_timedelta=False
+    )
     return from_xarray({"/": stack.enter_context(dataset)}, is_netcdf=True)
 
 
@@ -172,7 +176,7 @@ def _open_cdf5(path: Path, name: str, stack: ExitStack) -> Variables:
     return _open_netcdf(path, name, stack, "netcdf4")
 
 
-def open_zarr_root(path: Path, name: str) -> Any:
+def open_zarr_root(path: Path, name: str) -> "Group | AnyArray":
     """A store's group or array, once it is certain that reading it unpickles nothing."""
     import zarr
 
@@ -201,13 +205,13 @@ def _open_zarr(path: Path, name: str, stack: ExitStack) -> Variables:
         }
 
 
-def _refuse_pickle(name: str, item: dict[str, Any]) -> None:
+def _refuse_pickle(name: str, item: dict[str, object]) -> None:
     if str(item.get("id", item.get("name"))).removeprefix("numcodecs.") == "pickle":
         raise ValueError(f"{name} {_PICKLED}")
 
 
 def _open_with_xarray(path: Path, stack: ExitStack, **settings: Any) -> Variables:
-    groups = xr.open_groups(path, **settings, **_RAW)
+    groups = xr.open_groups(path, decode_times=False, decode_timedelta=False, **settings)
     opened = {key: stack.enter_context(group) for key, group in groups.items()}
     return from_xarray(opened, is_netcdf=settings["engine"] != "zarr")
 

@@ -19,7 +19,7 @@ _ROWS_TO_COMPARE, _ENOUGH_ROWS = 200, 5
 def without_blocks(name: str, lines: Lines, comments: Lines) -> Lines:
     """LAMMPS's averages, a block of rows under each time step, as a long table.
 
-    Its first columns are the step and the row's number. Any other file gives nothing.
+    Its first columns are the step and the row's number. Other files give nothing.
     """
     mark = next((n for n, c in comments.items() if re.match(r"(?i)# *timestep\s+number-of", c)), 0)
     titles = next((line.lstrip("# ").split() for n, line in comments.items() if n > mark), [])

@@ -12,7 +12,8 @@ import re
 from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
 from pathlib import Path
-from typing import Any
+from types import ModuleType
+from typing import BinaryIO
 
 from clusterdyn.domain import names
 from clusterdyn.runtime import checks
@@ -35,7 +36,7 @@ _SIGNATURES = {
     b"CDF\x05": "cdf5",
     **dict.fromkeys([b"II*\0", b"MM\0*", b"II+\0", b"MM\0+"], "tiff"),
 }
-_COMPRESSIONS: dict[bytes, Any] = {rb"\x1f\x8b": gzip, rb"BZh\d": bz2, rb"\xfd7zXZ": lzma}
+_COMPRESSIONS: dict[bytes, ModuleType] = {rb"\x1f\x8b": gzip, rb"BZh\d": bz2, rb"\xfd7zXZ": lzma}
 _SUFFIXES = {
     **{kind: kind for kind in ("npy", "npz", "mat", *DYNAMICS[1:])},
     **dict.fromkeys(["h5", "hdf5"], "hdf5"),
@@ -109,13 +110,13 @@ def _kind(start: bytes, path: Path, name: str) -> str:
     return _SUFFIXES.get(suffix, "text")
 
 
-def _compression(path: Path) -> Any:
+def _compression(path: Path) -> ModuleType | None:
     with path.open("rb") as file:
         start = file.read(6)
     return next((module for mark, module in _COMPRESSIONS.items() if re.match(mark, start)), None)
 
 
-def _open(path: Path) -> Any:
+def _open(path: Path) -> BinaryIO:
     return module.open(path) if (module := _compression(path)) else path.open("rb")
 
 
@@ -196,7 +197,7 @@ def opening(name: str) -> Iterator[None]:
         ) from error
 
 
-def optional(module: str, name: str, extra: str) -> Any:
+def optional(module: str, name: str, extra: str) -> ModuleType:
     """A module that only an extra installs."""
     try:
         return importlib.import_module(module)

@@ -5,7 +5,7 @@ from contextlib import ExitStack
 from dataclasses import dataclass, replace
 from pathlib import Path
 from types import EllipsisType
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING, Any  # noqa: TID251
 from xml.etree import ElementTree
 
 import numpy as np
@@ -62,11 +62,11 @@ class _Pixels:
 
     series: "TiffPageSeries"
     shape: tuple[int, ...]
-    dtype: np.dtype[Any]
+    dtype: np.dtype
     palette: NDArray[np.uint8] | None = None  # (index,) for greys, or (index, colour)
     is_grey: bool = False  # saved as three equal colours, of which one is read
 
-    def __getitem__(self, key: Key | EllipsisType) -> NDArray[Any]:
+    def __getitem__(self, key: Key | EllipsisType) -> np.ndarray:
         if key is ...:
             values = self.series.asarray()
             if self.palette is not None:
@@ -104,7 +104,7 @@ def _variable(series: "TiffPageSeries", is_imagej: bool) -> Variable:
     return Variable(pixels, {"clusterdyn_medium": "image"}, dims)
 
 
-def _is_grey(colours: NDArray[Any]) -> bool:
+def _is_grey(colours: np.ndarray) -> bool:
     return bool((colours[..., :3] == colours[..., :1]).all())
 
 
@@ -151,21 +151,24 @@ def _with_interval(variable: Variable, interval: float | None, unit: str) -> Var
 
 
 def _with_imagej(
-    name: str, variable: Variable, stated: dict[str, Any], per_unit: tuple[float, float]
+    name: str, variable: Variable, stated: dict[str, str | float], per_unit: tuple[float, float]
 ) -> Variable:
     if "unit" in stated and all(per_unit):  # without one, the image is not calibrated
         depth = (
             0 if "finterval" in stated and "z" not in variable.dims else stated.get("spacing", 0)
         )
-        sizes = {"x": 1 / per_unit[0], "y": 1 / per_unit[1], "z": abs(depth)}
-        pixel = {a: (size, stated.get(f"{a}unit", stated["unit"])) for a, size in sizes.items()}
+        sizes = {"x": 1 / per_unit[0], "y": 1 / per_unit[1], "z": abs(float(depth))}
+        pixel = {
+            a: (size, str(stated.get(f"{a}unit", stated["unit"]))) for a, size in sizes.items()
+        }
         variable = _with_pixels(name, variable, pixel)
     if stated.get("cf") == 0:  # the values are calibrated by a straight line
         line = {"add_offset": stated.get("c0", 0.0), "scale_factor": stated.get("c1", 1.0)}
         variable = replace(variable, attrs={**variable.attrs, **line})
     elif "cf" in stated:
         warn(f"{name}: ImageJ's calibration curve was not applied; save it as 32-bit", about=name)
-    return _with_interval(variable, stated.get("finterval"), _unescaped(stated.get("tunit", "s")))
+    interval = float(stated.get("finterval", 0))
+    return _with_interval(variable, interval, _unescaped(stated.get("tunit", "s")))
 
 
 def _ome_pixels(file: "TiffFile", path: Path) -> list[ElementTree.Element]:

@@ -3,10 +3,9 @@
 import fnmatch
 from collections.abc import Mapping
 from dataclasses import dataclass, field
-from typing import Any
+from typing import Any  # noqa: TID251
 
 import numpy as np
-from numpy.typing import NDArray
 
 from clusterdyn.domain import names
 from clusterdyn.readers.decoding import files
@@ -45,7 +44,7 @@ class Variable:
     def _is_by_column(self) -> bool:
         return "MATLAB_class" in self.attrs
 
-    def load(self, name: str, key: Key = ()) -> NDArray[Any]:
+    def load(self, name: str, key: Key = ()) -> np.ndarray:
         """All values, or the part that ``key`` names."""
         if not key:
             files.check_size(name, self.data.shape, self.if_too_large)
@@ -62,7 +61,7 @@ class Variable:
             return f"{files.FEWER}, or pass n_cells= to shrink a film of a plane as it is read"
         return files.FEWER
 
-    def _unpacked(self, stored: NDArray[Any]) -> NDArray[Any]:
+    def _unpacked(self, stored: np.ndarray) -> np.ndarray:
         """Follow the CF conventions; xarray knows neither default fill values nor valid ranges."""
         attrs = self.attrs
         marks = attrs.get("_FillValue", self.unwritten), attrs.get("missing_value")

@@ -3,7 +3,6 @@
 import re
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field, replace
-from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -50,7 +49,7 @@ class Table:
     widths: NDArray[np.integer] | None = None  # fields on each line; None unless it is text
     decimal: str | None = None
     guess: bool = True  # may unnamed first rows and columns be taken for labels?
-    attrs: dict[str, Any] = field(default_factory=dict)
+    attrs: dict[str, object] = field(default_factory=dict)
     subtitles: Sequence[Sequence[str]] = ()  # further rows of the header: other names, or units
     levels: Sequence[Sequence[str]] = ()  # full rows above the header, which may group the columns
     account: Account = field(default_factory=dict)
@@ -122,7 +121,7 @@ class Table:
         title = self.header[column] if self.header else ""
         return [row[column] for row in self.levels] + re.findall(r"[^\W_]+", title)
 
-    def take(self, rows: NDArray[Any] | slice) -> "Table":
+    def take(self, rows: np.ndarray | slice) -> "Table":
         widths = None if self.widths is None else self.widths[rows]
         return replace(self, cells=self.cells.iloc[rows], rows=self.rows[rows], widths=widths)
 

@@ -1,7 +1,5 @@
 """Tell which axis of an array is which."""
 
-from typing import Any
-
 import numpy as np
 from numpy.typing import NDArray
 
@@ -12,11 +10,12 @@ from clusterdyn.readers.options import Options
 from clusterdyn.runtime.messages import warn
 
 
-def declared_axes(axes: list[Axis], attrs: dict[str, Any], options: Options) -> int:
+def declared_axes(axes: list[Axis], attrs: dict[str, object], options: Options) -> int:
     """How many, by the arguments or by the stated lengths; a cut through a box keeps all those."""
     is_open = len(axes) > 2 and not (options.dims or any(a.role in names.SPACE for a in axes))
-    if options.n_axes == 1 and is_open and isinstance(attrs.get("length"), list):
-        return 3 if len(attrs["length"]) == 3 < len(axes) else 2
+    sides = attrs.get("length")
+    if options.n_axes == 1 and is_open and isinstance(sides, list):
+        return 3 if len(sides) == 3 < len(axes) else 2
     return options.n_axes
 
 

@@ -4,7 +4,6 @@ import math
 import re
 from collections import Counter
 from dataclasses import replace
-from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -84,14 +83,14 @@ def load(
     return Block(name, values, axes, attrs, vectors, read=read if is_lazy else None)
 
 
-def _as_floats(name: str, values: NDArray[Any]) -> NDArray[np.floating]:
+def _as_floats(name: str, values: np.ndarray) -> NDArray[np.floating]:
     if values.dtype.kind not in "fiub":
         raise ValueError(f"{name} must hold real numbers, got dtype {values.dtype}")
     return values.astype(np.float32 if values.dtype == np.float32 else np.float64, copy=False)
 
 
 def _is_shrunk_as_read(
-    variable: Variable, axes: list[Axis], attrs: dict[str, Any], options: Options
+    variable: Variable, axes: list[Axis], attrs: dict[str, object], options: Options
 ) -> bool:
     """Whether this is a large film of a plane, of which only ``n_cells=`` need be in memory."""
     if not (options.across == "x" and options.n_cells and variable.can_slice and variable.rank > 2):
@@ -116,9 +115,9 @@ def _named_by_lists(
     return named
 
 
-def attributes(name: str, key: str, variable: Variable, beside: Variables) -> dict[str, Any]:
+def attributes(name: str, key: str, variable: Variable, beside: Variables) -> dict[str, object]:
     """What the file states about a variable, in attributes or in scalars beside it."""
-    attrs: dict[str, Any] = {
+    attrs: dict[str, object] = {
         str(title): plain
         for title, value in {**variable.inherited, **variable.attrs}.items()
         if not _BOOKKEEPING.match(str(title)) and (plain := _plain(value)) is not None
@@ -216,7 +215,7 @@ def _warn_of_unused_vectors(
         )
 
 
-def _plain(value: Any) -> Any:
+def _plain(value: object) -> object:
     """An attribute as a string, a number or a number for each axis; None if it is none of these."""
     if isinstance(value, np.ndarray | np.generic) and value.size <= 3:
         value = value.item() if value.size == 1 else value.ravel().tolist()

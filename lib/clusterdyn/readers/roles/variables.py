@@ -3,7 +3,6 @@
 import math
 from collections import Counter
 from dataclasses import replace
-from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -44,7 +43,7 @@ def from_file(name: str, kind: str, variables: Variables, options: Options) -> l
     return _select(name, variables, options)
 
 
-def from_memory(name: str, data: Any, options: Options) -> list[Block | Table]:
+def from_memory(name: str, data: object, options: Options) -> list[Block | Table]:
     """The same for a DataFrame, a DataArray, or anything that NumPy takes for an array."""
     if isinstance(data, pd.DataFrame) or (
         isinstance(data, pd.Series) and options.across == "feature"

@@ -44,6 +44,11 @@ def of_memberships(
     confusions = np.array([vouched[own].T @ frames[own] for own in groups])
     totals = np.array([frames[own].sum(axis=0) for own in groups])
 
+    # Sets that are too brief for their frames to be vouched for leave B nearly singular.
+    is_corrected = _can_unmix(confusions.sum(axis=0), totals.sum(axis=0))
+    if not is_corrected:
+        confusions = np.zeros_like(confusions)
+
     def estimates(weights: NDArray[np.integer]) -> Floats:
         # A set that nothing vouches for counts as free of noise.
         confusion = np.tensordot(weights, confusions, 1) + 1e-9 * np.eye(n)
@@ -55,7 +60,14 @@ def of_memberships(
         logarithm = (vectors * np.log(values + 1e-12j)) @ np.linalg.pinv(vectors)
         return np.append(shares / shares.sum(), logarithm.real / (triples.lag * interval))
 
-    return _as_intervals(n, triples.resampler, *triples.resampler.jackknife(estimates, CONFIDENCE))
+    method = triples.resampler.method + ("" if is_corrected else ", not corrected for noise")
+    return _as_intervals(n, method, *triples.resampler.jackknife(estimates, CONFIDENCE))
+
+
+def _can_unmix(counts: Floats, totals: Floats) -> bool:
+    confusion = counts + 1e-9 * np.eye(len(counts))
+    populations = totals @ np.linalg.pinv(confusion / confusion.sum(axis=1, keepdims=True))
+    return bool((populations > 0).all())
 
 
 def of_arrival(reached: NDArray[np.bool_], present: NDArray[np.bool_], interval: float) -> Kinetics:
@@ -75,7 +87,7 @@ def of_arrival(reached: NDArray[np.bool_], present: NDArray[np.bool_], interval:
         share, rate = n_waiting / n_frames, n_arrivals / (max(n_waiting, 1) * interval)
         return np.array([share, 1 - share, -rate, rate, 0, 0])
 
-    return _as_intervals(2, resampler, *resampler.jackknife(estimates, CONFIDENCE))
+    return _as_intervals(2, resampler.method, *resampler.jackknife(estimates, CONFIDENCE))
 
 
 def _vouched_for(memberships: Floats, delay: int, min_agreement: float) -> Floats:
@@ -89,19 +101,17 @@ def _vouched_for(memberships: Floats, delay: int, min_agreement: float) -> Float
     return (votes[0] & votes[1] & ~np.isnan(memberships)).astype(float)
 
 
-def _as_intervals(n: int, resampler: Resampler, values: Floats, margins: Floats) -> Kinetics:
+def _as_intervals(n: int, method: str, values: Floats, margins: Floats) -> Kinetics:
     """Estimates can stray beyond what is possible, and are then put at the bound."""
 
     def within(k: int, low: float, high: float) -> Interval:
         ends = np.clip([values[k], values[k] - margins[k], values[k] + margins[k]], low, high) + 0
-        return Interval(
-            float(ends[0]), float(ends[1]), float(ends[2]), CONFIDENCE, resampler.method
-        )
+        return Interval(float(ends[0]), float(ends[1]), float(ends[2]), CONFIDENCE, method)
 
     rates, lifetimes = np.empty((n, n), object), []
     for i, j in np.ndindex(n, n):
         k = n + i * n + j
         rates[i, j] = within(k, -math.inf, 0) if i == j else within(k, 0, math.inf)
         if i == j:
-            lifetimes.append(as_time(-values[k], margins[k], resampler.method))
+            lifetimes.append(as_time(-values[k], margins[k], method))
     return Kinetics(tuple(within(k, 0, 1) for k in range(n)), tuple(lifetimes), rates)

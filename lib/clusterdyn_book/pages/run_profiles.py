@@ -1,12 +1,12 @@
 """Run profiles: the sizes, such as trajectory counts, with which the book is computed."""
 
 from types import SimpleNamespace
-from typing import Any
+from typing import Any  # noqa: TID251
 
 import yaml
 
 from clusterdyn.runtime import checks
-from clusterdyn_book.locations import NOTEBOOKS
+from clusterdyn_book.pages.locations import NOTEBOOKS
 
 _FOLDER = NOTEBOOKS / "profiles"
 

@@ -5,7 +5,7 @@ from pathlib import Path
 
 from clusterdyn.runtime.checks import local_path
 
-_PACKAGE = Path(__file__).resolve().parent
+_PACKAGE = Path(__file__).resolve().parents[1]
 
 #: The project's top folder, or None where the package was installed from a wheel.
 CHECKOUT = _PACKAGE.parents[1] if (_PACKAGE.parents[1] / "_toc.yml").is_file() else None

@@ -6,10 +6,10 @@ import ast
 import difflib
 from collections.abc import Iterable, Sequence
 from pathlib import Path
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING
 
-from clusterdyn_book.locations import NOTEBOOKS
-from clusterdyn_book.rules import USUAL
+from clusterdyn_book.pages.locations import NOTEBOOKS
+from clusterdyn_book.pages.rules import USUAL
 
 if TYPE_CHECKING:
     from nbformat import NotebookNode
@@ -72,7 +72,7 @@ def assignments(source: str) -> dict[str, ast.expr]:
     }
 
 
-def defaults(notebook: NotebookNode) -> dict[str, Any]:
+def defaults(notebook: NotebookNode) -> dict[str, object]:
     """The values in a notebook's parameters cell."""
     cell = next(cell for cell in notebook.cells if "parameters" in tags(cell))
     return {name: ast.literal_eval(value) for name, value in assignments(cell.source).items()}

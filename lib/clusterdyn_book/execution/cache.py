@@ -6,7 +6,7 @@ import inspect
 import os
 from collections.abc import Callable
 from pathlib import Path
-from typing import Any
+from typing import Any  # noqa: TID251
 
 import numpy as np
 import xarray as xr
@@ -16,7 +16,7 @@ import clusterdyn as cd
 from clusterdyn.runtime.checks import local_path
 from clusterdyn.runtime.sources import source_digest
 from clusterdyn.runtime.store import Receive, collect
-from clusterdyn_book.locations import CHECKOUT
+from clusterdyn_book.pages.locations import CHECKOUT
 
 _NUMBERS = ("duration", "interval", "dt", "n_cells")  # 1 and 1.0 name the same store
 #: What each kind of store is computed by. All that these import counts as well.
@@ -40,7 +40,7 @@ def store_path(stage: str, *settings: object) -> Path:
     return cache_folder() / f"{stage}-{key[:20]}.zarr"
 
 
-def system_key(system: cd.System) -> tuple[Any, ...]:
+def system_key(system: cd.System) -> tuple[object, ...]:
     return (
         *system.describe().values(),
         system.length,

@@ -4,7 +4,7 @@ import inspect
 import re
 from collections.abc import Callable, Iterator, Mapping, Sequence
 from pathlib import Path
-from typing import Any
+from typing import TypedDict
 
 import numpy as np
 import pandas as pd
@@ -17,9 +17,10 @@ from clusterdyn.readers.decoding import files
 from clusterdyn.runtime.messages import warn
 from clusterdyn.verdict.judgement import SOUND
 from clusterdyn.verdict.report import choices, set_of_frames
-from clusterdyn_book import handover, rules
-from clusterdyn_book.chapters import check_names
-from clusterdyn_book.rules import literal
+from clusterdyn_book.pages import rules
+from clusterdyn_book.pages.chapters import check_names
+from clusterdyn_book.pages.rules import literal
+from clusterdyn_book.report import handover
 
 READERS: dict[str, Callable[..., xr.DataArray]] = {
     "profiles": cd.read_profiles,
@@ -41,7 +42,16 @@ _TABLES = (
 )
 
 
-def reader_options(name: str, value: Any) -> dict[str, Any]:
+class Reading(TypedDict):
+    """The chapter's parameters that say how the files are read."""
+
+    path: list[str]
+    length: float | list[float] | None
+    content: str
+    options: dict[str, object] | None
+
+
+def reader_options(name: str, value: object) -> dict[str, object]:
     """Rule: a mapping, or text such as ``time=Time (s) decimal=, dims=x,time``."""
     given = literal(value)
     if given is None or isinstance(given, Mapping):
@@ -56,7 +66,7 @@ def reader_options(name: str, value: Any) -> dict[str, Any]:
     return {key: option(key, text) for key, text in zip(keys, values, strict=True)}
 
 
-def option(key: str, text: str) -> Any:
+def option(key: str, text: str) -> object:
     """One argument of a reader, from the way it is typed."""
     value = rules.pair(text) if key == "n_cells" else literal(text)
     if key in _LISTS and isinstance(value, str) and "," in text and value == text:
@@ -67,14 +77,14 @@ def option(key: str, text: str) -> Any:
     return text if isinstance(value, float) and key not in _NUMBERS else value  # a column 1e3
 
 
-def paths(name: str, value: Any) -> str | list[str] | None:
+def paths(name: str, value: object) -> str | list[str] | None:
     """Rule: None, a file or a pattern, or a list of them."""
     if isinstance(value, list | tuple):
         return [rules.text(name, item) for item in value]
-    return rules.optional(rules.text)(name, value)
+    return None if literal(value) is None else rules.text(name, value)
 
 
-def likely_content(given: list[str], options: Mapping[str, Any]) -> str:
+def likely_content(given: list[str], options: Mapping[str, object]) -> str:
     """Which reader is meant: by an option that only one of them has, else by the files' look."""
     fitting = [content for content in READERS if set(options) <= set(_option_names(content))]
     if content := fitting[0] if len(fitting) == 1 else content_of(given):
@@ -93,7 +103,7 @@ def _option_names(content: str) -> list[str]:
     ]
 
 
-def check_options(options: Mapping[str, Any], content: str) -> None:
+def check_options(options: Mapping[str, object], content: str) -> None:
     """Refuse an option that the reader of this content does not have."""
     valid = {kind: _option_names(kind) for kind in READERS}
     for name in options:
@@ -109,7 +119,7 @@ def read(
     path: files.Paths,
     length: float | list[float] | None,
     content: str,
-    options: Mapping[str, Any] | None,
+    options: Mapping[str, object] | None,
 ) -> xr.DataArray:
     """The files, through the reader of their content; or as the command has just read them."""
     if (runs := handover.take()) is not None:
@@ -119,7 +129,7 @@ def read(
         return READERS[content](path, length, **options)
     if length is not None:
         raise ValueError("features lie on no ring and in no plane; leave out length")
-    return cd.read_features(path, **options)
+    return READERS[content](path, **options)
 
 
 def write_example(folder: Path, seed: int = 0) -> Path:
@@ -249,12 +259,17 @@ def remove_stale(folder: Path, saved: Sequence[str], runs: xr.DataArray) -> None
 
 def write_table(folder: Path, name: str, table: pd.DataFrame) -> str:
     """Write one of the report's tables, and return its file's name."""
+    file = f"own_data_{name}.csv"
+    write_csv(table, folder / file)
+    return file
+
+
+def write_csv(table: pd.DataFrame, file: Path) -> None:
+    """Write a table whose text stays text in a spreadsheet."""
     table = table.copy()
     for column in table.select_dtypes(["object", "string"]):
         table[column] = table[column].map(_as_text)
-    file = f"own_data_{name}.csv"
-    table.rename(columns=_as_text).to_csv(folder / file, index=False)
-    return file
+    table.rename(columns=_as_text).to_csv(file, index=False)
 
 
 def _as_text(value: object) -> object:

@@ -6,17 +6,17 @@ with calls of the library; :meth:`Experiment.reduce` and :func:`both` are shorth
 
 from dataclasses import dataclass, replace
 from functools import cached_property
-from typing import Any
+from typing import Any  # noqa: TID251
 
 import xarray as xr
 
 import clusterdyn as cd
 from clusterdyn.runtime import checks
 from clusterdyn.runtime.messages import quiet
-from clusterdyn_book.cache import cached, client, store_path, system_key
-from clusterdyn_book.formatting import escape, number
-from clusterdyn_book.prose import stop
-from clusterdyn_book.run_profiles import Profile
+from clusterdyn_book.execution.cache import cached, client, store_path, system_key
+from clusterdyn_book.pages.formatting import escape, number
+from clusterdyn_book.pages.prose import stop
+from clusterdyn_book.pages.run_profiles import Profile
 
 EXAMPLES = ("multichromatic", "morse")
 PARTITIONS = {"grid": "uniform grid", "voronoi": "Voronoi cells"}
@@ -101,7 +101,7 @@ class Experiment:
         return cd.embed(runs, self.diffusion_map, store=path, client=client(self.scheduler))
 
     @property
-    def embedding_key(self) -> tuple[Any, ...]:
+    def embedding_key(self) -> tuple[object, ...]:
         """All that determines the diffusion map."""
         numbers = self.duration, self.interval, self.n_cells, self.dt, self.seed
         epsilon = self.epsilon if isinstance(self.epsilon, str) else float(self.epsilon)

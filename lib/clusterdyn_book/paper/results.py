@@ -4,7 +4,7 @@ The chapters do their own computing.
 """
 
 from collections.abc import Callable, Mapping
-from typing import Any
+from typing import Any  # noqa: TID251
 
 import matplotlib.pyplot as plt
 import numpy as np
@@ -19,11 +19,11 @@ from clusterdyn import plots
 from clusterdyn.plots import style
 from clusterdyn.runtime.deprecation import forwarding
 from clusterdyn.runtime.messages import quiet
-from clusterdyn_book import rules
-from clusterdyn_book.experiments import PARTITIONS, Experiment
-from clusterdyn_book.formatting import escape, number, percent
-from clusterdyn_book.prose import say, stop
-from clusterdyn_book.published import TABLES
+from clusterdyn_book.pages import rules
+from clusterdyn_book.pages.formatting import escape, number, percent
+from clusterdyn_book.pages.prose import say, stop
+from clusterdyn_book.paper.experiments import PARTITIONS, Experiment
+from clusterdyn_book.paper.published import TABLES
 
 Models = Mapping[str, cd.ReducedModel]
 AGREEMENT = 0.15
@@ -74,7 +74,7 @@ def magnify(ax: Axes, values: ArrayLike) -> None:
         return
     centre, width = (low + high) / 2, (high - low) / 3
 
-    def forward(y: Any) -> Any:
+    def forward(y: np.ndarray) -> np.ndarray:
         return np.arcsinh((y - centre) / width)
 
     ax.set_yscale("function", functions=(forward, lambda drawn: centre + width * np.sinh(drawn)))
@@ -119,7 +119,7 @@ def plot_split(run: xr.DataArray, time: float, smoothing: float = 0) -> Axes:
     return ax
 
 
-def metastable_sets(reduced: cd.ReducedModel) -> dict[str, Any]:
+def metastable_sets(reduced: cd.ReducedModel) -> dict[str, np.ndarray]:
     """PCCA+'s two sets by name; ends the chapter if the model has none."""
     try:
         return dict(zip(("$M_1$", "$M_2$"), reduced.model.pcca(2).sets, strict=True))

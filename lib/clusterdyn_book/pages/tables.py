@@ -2,18 +2,17 @@
 
 import numbers
 import re
-from typing import Any
 
 import pandas as pd
 
-from clusterdyn_book.formatting import escape, number
-from clusterdyn_book.outputs import emit_markdown
-from clusterdyn_book.prose import tidy
+from clusterdyn_book.pages.formatting import escape, number
+from clusterdyn_book.pages.outputs import emit_markdown
+from clusterdyn_book.pages.prose import tidy
 
 _NUMERAL = re.compile(r"[-+−]?\d[\d,.]*%?")
 
 
-def table(data: Any, caption: str = "", *, digits: int = 3, markdown: bool = False) -> None:
+def table(data: object, caption: str = "", *, digits: int = 3, markdown: bool = False) -> None:
     """Show a table that scrolls sideways on a narrow screen.
 
     ``data`` is a DataFrame, a dict of columns or a list of rows as dicts. An index that has a name
@@ -26,7 +25,7 @@ def table(data: Any, caption: str = "", *, digits: int = 3, markdown: bool = Fal
         names = [name or "" for name in frame.index.names]
         frame = frame.reset_index(names=names, allow_duplicates=True)
 
-    def show(value: Any) -> str:
+    def show(value: object) -> str:
         if isinstance(value, tuple):
             return ", ".join(map(show, value))
         if value is None:

@@ -5,9 +5,9 @@ from math import nan
 
 import clusterdyn as cd
 from clusterdyn.runtime.deprecation import forwarding
-from clusterdyn_book.experiments import PARTITIONS, Experiment
-from clusterdyn_book.published import TABLES
-from clusterdyn_book.tables import table
+from clusterdyn_book.pages.tables import table
+from clusterdyn_book.paper.experiments import PARTITIONS, Experiment
+from clusterdyn_book.paper.published import TABLES
 
 __getattr__ = forwarding(__name__)
 

@@ -4,17 +4,17 @@ import inspect
 import os
 import re
 import warnings
-from typing import Any
+from typing import Any  # noqa: TID251
 
 from clusterdyn.plots.style import use_style
 from clusterdyn.runtime.messages import ClusterdynWarning
 from clusterdyn.runtime.messages import quiet as quiet
-from clusterdyn_book import prose
-from clusterdyn_book.chapters import assignments, check_names
-from clusterdyn_book.formatting import escape
-from clusterdyn_book.outputs import emit_markdown
-from clusterdyn_book.rules import USUAL, Rule
-from clusterdyn_book.run_profiles import Profile, load_profile
+from clusterdyn_book.pages import prose
+from clusterdyn_book.pages.chapters import assignments, check_names
+from clusterdyn_book.pages.formatting import escape
+from clusterdyn_book.pages.outputs import emit_markdown
+from clusterdyn_book.pages.rules import USUAL, Rule
+from clusterdyn_book.pages.run_profiles import Profile, load_profile
 
 _INJECTED_HEADER = "# Parameters\n"  # how papermill starts the cell that it injects
 _DECLARES_PROFILE = re.compile(r"^profile = ", re.MULTILINE)  # the parameters cell comes first

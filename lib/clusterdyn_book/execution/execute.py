@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 import dataclasses
-import json
 import logging
 import os
 import subprocess
@@ -12,16 +11,16 @@ import threading
 from collections.abc import Collection, Iterator, Mapping
 from contextlib import ExitStack, contextmanager
 from pathlib import Path
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING
 
 from jupyter_client.kernelspec import KernelSpec, KernelSpecManager
 from jupyter_client.manager import AsyncKernelManager
 from tqdm import tqdm
 
 from clusterdyn.runtime.messages import RELAY, shows_bars
-from clusterdyn_book.chapters import chapter_path, check_names, defaults, read_chapter, tags
-from clusterdyn_book.outputs import find_hints
-from clusterdyn_book.warm import LONGEST_SOCKET_FOLDER, kernel_command
+from clusterdyn_book.execution.warm import LONGEST_SOCKET_FOLDER, kernel_command
+from clusterdyn_book.pages.chapters import chapter_path, check_names, defaults, read_chapter, tags
+from clusterdyn_book.pages.outputs import find_hints, recorded
 
 if TYPE_CHECKING:
     from nbformat import NotebookNode
@@ -35,18 +34,15 @@ class ChapterError(ValueError):
 class ChapterRun:
     """What a chapter passed to :func:`record`, and why it ended early (``None`` if it did not)."""
 
-    results: dict[str, Any]
+    results: dict[str, object]
     stopped: str | None
 
 
-def run_chapter(chapter: str, /, **parameters: Any) -> ChapterRun:
+def run_chapter(chapter: str, /, **parameters: object) -> ChapterRun:
     """Execute another chapter with new parameters. Pass ``profile=profile`` to keep the profile."""
     plain = {k: v.tolist() if hasattr(v, "tolist") else v for k, v in parameters.items()}
     notebook = execute(chapter_path(chapter), plain)
-    results: dict[str, Any] = {}
-    for recorded in find_hints(notebook, "record"):
-        results.update(json.loads(recorded))
-    return ChapterRun(results, stop_reason(notebook))
+    return ChapterRun(recorded(notebook), stop_reason(notebook))
 
 
 def stop_reason(notebook: NotebookNode) -> str | None:
@@ -56,7 +52,7 @@ def stop_reason(notebook: NotebookNode) -> str | None:
 
 def execute(
     source: Path,
-    parameters: Mapping[str, Any],
+    parameters: Mapping[str, object],
     *,
     output: Path | None = None,
     environment: Mapping[str, str] | None = None,
@@ -95,7 +91,7 @@ def execute(
             raise ChapterError(f"{source.stem}: the kernel died, perhaps out of memory") from None
 
 
-def _with_lists(value: Any) -> Any:
+def _with_lists(value: object) -> object:
     """papermill would turn a tuple into text."""
     if isinstance(value, Mapping):
         return {key: _with_lists(item) for key, item in value.items()}
@@ -133,13 +129,13 @@ def _kernel_manager(scratch: Path, variables: dict[str, str]) -> type[AsyncKerne
             return KernelSpec(argv=kernel_command(), display_name="Python 3", language="python")
 
     class Manager(AsyncKernelManager):
-        def __init__(self, **options: Any) -> None:
+        def __init__(self, **options: object) -> None:
             # With socket files, kernels that start together cannot race for ports.
             if os.name == "posix" and len(os.fsencode(scratch)) < LONGEST_SOCKET_FOLDER:
                 options.update(transport="ipc", connection_file=str(scratch / "kernel.json"))
             super().__init__(kernel_spec_manager=OwnInterpreter(), **options)
 
-        async def start_kernel(self, **options: Any) -> None:  # type: ignore[override]
+        async def start_kernel(self, **options: object) -> None:  # type: ignore[override]
             # What cells write reaches the notebook. This stream only adds the kernel's own log.
             options.update(env={**os.environ, **variables}, stderr=subprocess.DEVNULL)
             await super().start_kernel(**options)

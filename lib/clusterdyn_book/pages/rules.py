@@ -8,16 +8,15 @@ import ast
 import math
 import re
 from collections.abc import Callable
-from typing import Any
 
 from clusterdyn.runtime import checks
 
-Rule = Callable[[str, Any], Any]
+Rule = Callable[[str, object], object]
 
 _WORDS = {"true": True, "false": False, "none": None, "null": None}
 
 
-def literal(value: Any) -> Any:
+def literal(value: object) -> object:
     """The Python value that a string spells; anything else unchanged."""
     if not isinstance(value, str):
         return value
@@ -27,28 +26,28 @@ def literal(value: Any) -> Any:
         return _WORDS.get(value.strip().lower(), value)
 
 
-def finite(name: str, value: Any) -> float:
+def finite(name: str, value: object) -> float:
     """Rule: any finite number."""
     return checks.finite(name, literal(value))
 
 
-def positive(name: str, value: Any) -> float:
+def positive(name: str, value: object) -> float:
     """Rule: a number above zero."""
     return checks.positive(name, literal(value))
 
 
-def pair(value: Any) -> Any:
+def pair(value: object) -> object:
     """As :func:`literal`, which reads ``10,8``; but ``10x8`` is a pair too."""
     return literal(re.sub(r"(?<=[\d.])\s*[xX×]", ",", value) if isinstance(value, str) else value)
 
 
-def sides(name: str, value: Any) -> float | list[float]:
+def sides(name: str, value: object) -> float | list[float]:
     """Rule: a number above zero, or one for each axis, as ``10,8`` or ``10x8x6``."""
     found = checks.sides(name, pair(value), positive)
     return list(found) if len(found) > 1 else float(found[0])
 
 
-def flag(name: str, value: Any) -> bool:
+def flag(name: str, value: object) -> bool:
     """Rule: true or false."""
     parsed = literal(value)
     if not isinstance(parsed, bool):
@@ -56,7 +55,7 @@ def flag(name: str, value: Any) -> bool:
     return parsed
 
 
-def text(name: str, value: Any) -> str:
+def text(name: str, value: object) -> str:
     """Rule: text, such as a path or the name of a column."""
     if isinstance(value, bool) or not isinstance(value, str | int | float):
         raise TypeError(f"{name} must be text, got {value!r}")
@@ -66,7 +65,7 @@ def text(name: str, value: Any) -> str:
 def between(low: float, high: float = math.inf) -> Rule:
     """Make a rule: a number from ``low`` to ``high``, both included."""
 
-    def rule(name: str, value: Any) -> float:
+    def rule(name: str, value: object) -> float:
         number = finite(name, value)
         if not low <= number <= high:
             raise ValueError(f"{name} must be between {low:g} and {high:g}, got {value}")
@@ -78,7 +77,7 @@ def between(low: float, high: float = math.inf) -> Rule:
 def integer(minimum: int = 1, *, maximum: float = math.inf) -> Rule:
     """Make a rule: a whole number from ``minimum`` to ``maximum``."""
 
-    def rule(name: str, value: Any) -> int:
+    def rule(name: str, value: object) -> int:
         number = checks.integer(name, literal(value), minimum)
         if number > maximum:
             raise ValueError(f"{name} must be between {minimum} and {maximum}, got {value}")
@@ -95,7 +94,7 @@ def one_of(*options: str) -> Rule:
 def optional(inner: Rule, *words: str) -> Rule:
     """Make a rule: ``None``, one of ``words`` (such as ``"auto"``), or what ``inner`` accepts."""
 
-    def rule(name: str, value: Any) -> Any:
+    def rule(name: str, value: object) -> object:
         if isinstance(value, str) and value in words:
             return value
         if literal(value) is None:
@@ -112,7 +111,7 @@ def optional(inner: Rule, *words: str) -> Rule:
 def list_of(inner: Rule) -> Rule:
     """Make a rule: one or more values that ``inner`` accepts, as ``[1, 2]`` or ``1,2``."""
 
-    def rule(name: str, value: Any) -> list[Any]:
+    def rule(name: str, value: object) -> list[object]:
         items = literal(value)
         if isinstance(items, str):
             items = [item.strip() for item in items.strip("[]()").split(",")]

@@ -1,13 +1,15 @@
 """Sentences that depend on the run."""
 
 import html
+import importlib
 import inspect
 import re
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from contextlib import contextmanager
-from typing import Any, NoReturn
+from types import ModuleType
+from typing import NoReturn
 
-from clusterdyn_book.outputs import emit, emit_markdown
+from clusterdyn_book.pages.outputs import emit, emit_markdown
 
 
 def tidy(markdown: str) -> str:
@@ -43,7 +45,7 @@ def warning(markdown: str) -> None:
     _box("Warning from the library", markdown, "warning")
 
 
-def _box(title: str, body: str, style: str, **hints: Any) -> None:
+def _box(title: str, body: str, style: str, **hints: object) -> None:
     quoted = f"**{title}.** {body}".replace("\n", "\n> ")
     myst = f":::::{{admonition}} {title}\n:class: {style}\n\n{body}\n:::::"
     emit_markdown(f"> {quoted}", myst=myst, **hints)
@@ -72,10 +74,14 @@ def stop(explanation: str) -> NoReturn:
     raise _Stop
 
 
-def sources(*objects: Any) -> None:
-    """Link to the source of the library's functions, classes or modules that a chapter uses."""
+def sources(*objects: Callable[..., object] | ModuleType | str) -> None:
+    """Link to the source of the library's functions, classes or modules that a chapter uses.
+
+    A module may be given by its name.
+    """
     names: dict[str, str] = {}
-    for item in objects:
+    for given in objects:
+        item = importlib.import_module(given) if isinstance(given, str) else given
         module = inspect.getmodule(item)
         if module is None or not module.__name__.startswith("clusterdyn"):
             raise ValueError(f"sources takes parts of the clusterdyn library, got {item!r}")

@@ -5,12 +5,12 @@ import json
 import zlib
 from collections.abc import Sequence
 from dataclasses import dataclass
-from typing import Any
+from typing import Any  # noqa: TID251
 
 import numpy as np
 import xarray as xr
 from matplotlib.colors import LinearSegmentedColormap, to_hex, to_rgb
-from numpy.typing import NDArray
+from numpy.typing import ArrayLike, NDArray
 
 import clusterdyn as cd
 from clusterdyn.domain.ensemble import Ensemble, as_ensemble
@@ -50,7 +50,7 @@ class Scene:
     """
 
     facts: dict[str, Any]
-    arrays: dict[str, NDArray[Any]]
+    arrays: dict[str, np.ndarray]
 
     def packed(self) -> str:
         """A line of JSON and the arrays' bytes, as base64, which no markup can misread."""
@@ -62,12 +62,12 @@ class Scene:
 
 def scene_of(
     reduced: cd.ReducedModel,
-    runs: Any,
-    positions: Any = None,
+    runs: ArrayLike,
+    positions: ArrayLike | None = None,
     names: Sequence[object] | None = None,
     horizon: float | None = None,
 ) -> Scene:
-    """Gather what :func:`clusterdyn_book.explorer` shows."""
+    """Gather what :func:`clusterdyn_book.pages.explorer` shows."""
     if not isinstance(reduced, cd.ReducedModel):
         raise TypeError(f"reduced must be a ReducedModel, got {type(reduced).__name__}")
     dmap, embedding = reduced.diffusion_map, reduced.embedding
@@ -150,7 +150,7 @@ def _titles(ensemble: Ensemble, names: Sequence[object] | None) -> list[str]:
     return [n if len(n) <= _LONGEST_NAME else "…" + n[-_LONGEST_NAME:] for n in map(str, names)]
 
 
-def _checked_positions(positions: Any, ensemble: Ensemble, grid: Grid) -> NDArray[Any]:
+def _checked_positions(positions: ArrayLike | None, ensemble: Ensemble, grid: Grid) -> np.ndarray:
     """Positions as (trajectory, time, particle, coordinate)."""
     leading = ensemble.data.shape[:2]
     places = np.asarray(positions)
@@ -160,7 +160,7 @@ def _checked_positions(positions: Any, ensemble: Ensemble, grid: Grid) -> NDArra
         last = "" if grid.ndim == 1 else f", {grid.ndim}"
         raise ValueError(
             f"positions must have the shape ({leading[0]}, {leading[1]}, particle"
-            f"{last}) to match runs, got {np.shape(positions)}"
+            f"{last}) to match runs, got {np.asarray(positions).shape}"
         )
     return places
 
@@ -177,7 +177,7 @@ def _pick(present: NDArray[np.bool_], most: int) -> tuple[NDArray[np.intp], int]
     return np.unique([*picks, last]), step
 
 
-def _coarse(frames: Any, most: int) -> NDArray[np.float64]:
+def _coarse(frames: np.ndarray, most: int) -> NDArray[np.float64]:
     """Frames (n, ...) averaged onto at most ``most`` cells along each side."""
     values = np.asarray(frames)
     for axis, n in enumerate(values.shape[1:], start=1):
@@ -187,7 +187,7 @@ def _coarse(frames: Any, most: int) -> NDArray[np.float64]:
     return values
 
 
-def _quantised(values: NDArray[np.float64]) -> dict[str, NDArray[Any]]:
+def _quantised(values: NDArray[np.float64]) -> dict[str, np.ndarray]:
     """A byte for each cell, and the value and the colour (RGBA) that each byte stands for."""
     low, high = values.min(), values.max()
     span = high - low or 1.0
@@ -233,7 +233,7 @@ def _plane(coordinates: NDArray[np.float64]) -> NDArray[np.float32]:
     return np.pad(coordinates, ((0, 0), (0, 1)))[:, :2].astype("<f4")
 
 
-def _labels(dots: NDArray[Any], states: NDArray[Any]) -> list[tuple[int, float, float]]:
+def _labels(dots: np.ndarray, states: np.ndarray) -> list[tuple[int, float, float]]:
     """Each state's number and its most central dot, the most visited first."""
     found, counts = np.unique(states, return_counts=True)
     labels = []
@@ -286,7 +286,7 @@ def _usual_horizon(reduced: cd.ReducedModel) -> float:
     return max(float(f"{min(wait, reduced.embedding.times[-1]) / 2:.0e}"), lag_time)
 
 
-def _notes(grid: Grid, arrays: dict[str, Any], places: Any, width: int) -> list[str]:
+def _notes(grid: Grid, arrays: dict[str, Any], places: np.ndarray | None, width: int) -> list[str]:
     """Where the picture is not simply the data."""
     notes, shape = [], arrays["fields"].shape[1:]
     if places is not None:

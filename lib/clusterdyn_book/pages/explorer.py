@@ -3,7 +3,7 @@
 import io
 import textwrap
 from collections.abc import Sequence
-from typing import Any
+from typing import Any  # noqa: TID251
 
 import numpy as np
 from matplotlib.axes import Axes
@@ -12,13 +12,14 @@ from matplotlib.colors import BoundaryNorm, ListedColormap
 from matplotlib.figure import Figure
 from matplotlib.patheffects import withStroke
 from matplotlib.ticker import MaxNLocator, PercentFormatter
+from numpy.typing import ArrayLike
 from PIL import Image
 
 import clusterdyn as cd
 from clusterdyn.plots.profiles import coordinate_label
 from clusterdyn.plots.style import BLACK
-from clusterdyn_book.figures import show
-from clusterdyn_book.scene import RAMP, TURN, Scene, scene_of
+from clusterdyn_book.pages.figures import show
+from clusterdyn_book.pages.scene import RAMP, TURN, Scene, scene_of
 
 _STILL_DPI = 130
 _ARROW = "#009E73"
@@ -26,11 +27,11 @@ _ARROW = "#009E73"
 
 def explorer(
     reduced: cd.ReducedModel,
-    runs: Any,
+    runs: ArrayLike,
     caption: str,
     *,
     alt: str,
-    positions: Any = None,
+    positions: ArrayLike | None = None,
     names: Sequence[object] | None = None,
     horizon: float | None = None,
     name: str | None = None,
@@ -113,7 +114,7 @@ def _draw_space(ax: Axes, scene: Scene, row: int) -> None:
         ax.set(xlabel="$x$", ylabel="$y$")
         return
 
-    def at(along: Any, across: Any) -> tuple[Any, Any]:
+    def at(along: np.ndarray, across: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
         """Where a fraction of the line lies, from its middle, in a band from 0.74 to 1."""
         if line == "ring":
             return across * np.sin(2 * np.pi * along), across * np.cos(2 * np.pi * along)
@@ -150,7 +151,7 @@ def _draw_profile(ax: Axes, scene: Scene, row: int) -> None:
         ax.set(title="Concentration profile", xlabel="$x$")
 
 
-def _draw_map(ax: Axes, scene: Scene, rows: Any) -> None:
+def _draw_map(ax: Axes, scene: Scene, rows: np.ndarray) -> None:
     arrays, rows = scene.arrays, rows[rows >= 0]
     colours = np.array(scene.facts["colours"])[arrays["dot_states"]]
     x, y = arrays["dots"].T

@@ -5,14 +5,15 @@ import io
 import itertools
 import os
 from collections.abc import Callable, Iterable
-from typing import Any
+from typing import Any  # noqa: TID251
 
 import matplotlib.pyplot as plt
+from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 from PIL import Image
 
-from clusterdyn_book.outputs import emit, emit_markdown
-from clusterdyn_book.prose import tidy
+from clusterdyn_book.pages.outputs import emit, emit_markdown
+from clusterdyn_book.pages.prose import tidy
 
 _PAGE_PIXELS_PER_INCH = 105
 _FIGURE_DPI = 160
@@ -20,7 +21,12 @@ _ANIMATION_DPI = 110
 
 
 def figure(
-    fig: Any, caption: str, *, alt: str, name: str | None = None, legend: int | None = None
+    fig: Figure | Axes,
+    caption: str,
+    *,
+    alt: str,
+    name: str | None = None,
+    legend: int | None = None,
 ) -> None:
     """Show a figure, or the figure of some axes, and close it.
 
@@ -29,6 +35,7 @@ def figure(
     ``legend``, the panels share one legend below them, in that many columns.
     """
     whole = fig.get_figure(root=True)
+    assert whole is not None
     if legend:
         _share_legend(whole, legend)
     png = io.BytesIO()
@@ -86,7 +93,7 @@ def animation(
 
 
 def show(
-    fig: Figure, mime: str, image: bytes, caption: str, alt: str, name: str | None, **hints: Any
+    fig: Figure, mime: str, image: bytes, caption: str, alt: str, name: str | None, **hints: object
 ) -> None:
     """Display ``image``, the picture of ``fig``, and its caption; ``hints`` are for the page."""
     plt.close(fig)

@@ -1,0 +1,1 @@
+"""Running a chapter in a kernel, and keeping its simulations on disk."""

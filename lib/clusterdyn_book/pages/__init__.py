@@ -1,0 +1,1 @@
+"""What a chapter is made of: its parameters, prose, figures and tables."""

@@ -1,0 +1,1 @@
+"""The paper's two experiments and its published values, which several chapters share."""
