@@ -60,7 +60,8 @@ test: $(READY)  ## Run the unit tests, and nbval on every chapter
 test-browser: $(READY)  ## Open every page of the built book in Chromium [OUT=]
 	@test -f "$${OUT:-_build}/html/index.html" || $(MAKE) book
 	CLUSTERDYN_HTML="$${OUT:-_build}/html" $(BIN)/python -m pytest -n 2 -m browser \
-		tests/book/test_browser.py tests/book/test_explorer_browser.py
+		tests/book/test_browser.py tests/book/test_explorer_browser.py \
+		tests/book/test_live_browser.py tests/book/test_firefox.py
 
 test-released: $(READY)  ## Run the notebooks of earlier releases on today's library
 	$(BIN)/python -m pytest -n 2 -m released tests/released

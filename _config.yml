@@ -29,6 +29,9 @@ sphinx:
     autodoc_member_order: bysource
     autodoc_typehints: none
     bibtex_default_style: plain
+    copybutton_prompt_is_regexp: true
+    copybutton_prompt_text: '>>> |\.\.\. |\$ '
+    copybutton_selector: "div:not(.output) > div.highlight pre"
     # In place of Jupyter Book's list, whose live-code extension puts a script error on every page.
     extensions:
       - jupyter_book
@@ -47,7 +50,15 @@ sphinx:
       - sphinxcontrib.bibtex
     html_context: {default_mode: auto}
     html_css_files: [book.css, explorer.css]
-    html_js_files: [[explorer.js, {defer: defer}]]
+    html_js_files:
+      - [figure-data.js, {defer: defer}]
+      - [figure-canvas.js, {defer: defer}]
+      - [explorer-views.js, {defer: defer}]
+      - [explorer.js, {defer: defer}]
+      - [live-particles.js, {defer: defer}]
+      - [live-model.js, {defer: defer}]
+      - [live.js, {defer: defer}]
+      - [book.js, {defer: defer}]
     html_show_copyright: false
     html_static_path: [book/_static]
     html_use_index: false

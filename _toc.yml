@@ -46,6 +46,7 @@ parts:
         sections:
           - file: notebooks/verdict
           - file: notebooks/troubleshooting
+      - file: notebooks/inference
       - file: notebooks/own_potential
   - caption: Reference
     chapters:

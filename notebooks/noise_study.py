@@ -619,6 +619,29 @@ book.record(
 )
 
 # %% [markdown]
+# ## Try it yourself
+#
+# On the book's page, the figure below simulates the particles in your browser, and a model from
+# `cd.analyse` forecasts their collapse as they go. Raise the speed, and watch the collapse times
+# pile up under the law. Then test the explanation: a little more noise should shorten the wait a
+# lot, and four times as many particles should lengthen it only by $\log 4 / (2\lambda)$.
+
+# %%
+forecaster = found.reduced
+if forecaster.diffusion_map.metric != "spectrum":  # the distance that the page can compute
+    forecaster = cd.analyse(example.runs, metric="spectrum", seed=seed).reduced
+book.live(
+    forecaster,
+    paper,
+    survival(np.arange(121), *tests["from a flat start"][1]),
+    """A live experiment. The model places each frame in its embedding, whose dots are coloured by
+    their forecast from blue (unlikely) to orange (certain). Each run that you leave alone adds its
+    collapse time to the histogram. The law has no fitted number.""",
+    alt="Particles on a ring, their place in an embedding, the forecast of their collapse, and a "
+    "histogram of collapse times.",
+)
+
+# %% [markdown]
 # ## What we learnt
 #
 # - Four equal clusters are a saddle. No barrier holds them: they are

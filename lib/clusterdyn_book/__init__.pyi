@@ -9,6 +9,7 @@ from .pages.figures import figure as figure
 from .pages.formatting import escape as escape
 from .pages.formatting import number as number
 from .pages.formatting import percent as percent
+from .pages.live import live as live
 from .pages.locations import NOTEBOOKS as NOTEBOOKS
 from .pages.locations import output_folder as output_folder
 from .pages.outputs import record as record

@@ -59,3 +59,6 @@ coarsening:
   repeats: 32
 phase_durations: [120, 60]
 law_trajectories: 1024
+forecast_trajectories: 512
+inference_films: 20
+spoilt_films: 16

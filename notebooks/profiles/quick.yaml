@@ -59,3 +59,6 @@ coarsening:
   repeats: 16
 phase_durations: [80, 30]
 law_trajectories: 256
+forecast_trajectories: 128
+inference_films: 20
+spoilt_films: 4

@@ -59,3 +59,6 @@ coarsening:
   repeats: 2
 phase_durations: [8, 1]
 law_trajectories: 16
+forecast_trajectories: 16
+inference_films: 1
+spoilt_films: 1

@@ -10,6 +10,7 @@ from urllib.parse import unquote, urlsplit
 import pytest
 from bs4 import BeautifulSoup
 from PIL import Image
+from playwright.sync_api import expect
 
 import clusterdyn as cd
 from clusterdyn_book.build import browser as chromium
@@ -108,6 +109,29 @@ def test_the_api_page_has_every_public_name():
         names = [name for name in module.__all__ if callable(getattr(module, name))]
         assert len(names) > 10
         assert [name for name in names if f"{module.__name__}.{name}" not in anchors(page)] == []
+
+
+def test_a_search_finds_a_name_as_the_chapters_spell_it(browser):
+    if not (HTML / "book/reference/api.html").exists():
+        pytest.skip("only some pages were built")
+    with browser.new_page(offline=True) as page:
+        page.goto(f"{(HTML / 'search.html').as_uri()}?q=cd.analyse")
+        assert page.wait_for_selector("ul.search a").inner_text() == "clusterdyn.analyse"
+
+
+def test_the_way_back_keeps_the_place_and_printing_is_light(browser):
+    if not (HTML / "notebooks/tour.html").exists():
+        pytest.skip("only some pages were built")
+    with chromium.visit(browser, HTML / "notebooks/tour.html", "phone", dark=True) as (page, _):
+        term = page.locator("article a[href*='glossary']").last
+        term.evaluate("link => link.scrollIntoView({ block: 'center', behavior: 'instant' })")
+        term.click()
+        page.wait_for_url("**/glossary.html*")
+        page.go_back()
+        page.wait_for_timeout(1500)
+        expect(term).to_be_in_viewport()
+        page.evaluate("dispatchEvent(new Event('beforeprint'))")
+        assert page.evaluate("document.documentElement.dataset.theme") == "light"
 
 
 def test_the_single_file_of_a_rerun(browser, samples, tmp_path):

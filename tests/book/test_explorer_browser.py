@@ -191,6 +191,18 @@ def test_it_starts_when_it_is_seen(visit, single):
         expect(parts(page)[1]).not_to_have_value("0")
 
 
+def test_another_run_starts_at_its_start_and_a_resting_mouse_stops_nothing(visit, single):
+    with visit(single("ring")) as (page, _):
+        button, slider, _, chart = parts(page)
+        slider.press("End")
+        page.locator(".explorer select").select_option(index=1)
+        expect(slider).to_have_value("0")
+        button.click()
+        chart.hover()
+        rested = slider.input_value()
+        expect(slider).not_to_have_value(rested)
+
+
 def test_names_stay_text_and_gaps_and_thinning_are_told(visit, single):
     with visit(single("waves")) as (page, faults):
         button, _, status, _ = parts(page)

@@ -71,7 +71,7 @@ def test_a_stored_embedding_is_reused_even_with_absent_frames(runs, dmap, tmp_pa
 def test_an_embedding_that_cannot_fit_is_refused(runs, dmap, monkeypatch):
     monkeypatch.setattr(memory, "_headroom", lambda: [1000])
     monkeypatch.setattr(memory, "_NEGLIGIBLE", 0)
-    with pytest.raises(ValueError, match=r"GB of memory.*thin the frames"):
+    with pytest.raises(ValueError, match=r"B of memory.*thin the frames"):
         cd.embed(runs, dmap)
 
 

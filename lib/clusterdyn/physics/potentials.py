@@ -316,6 +316,10 @@ class CustomPotential(Potential):
         attract. The differences are of fourth order, with a step of a thousandth of r, so U may
         have a cusp at 0.
 
+    See Also
+    --------
+    CustomForce, System
+
     Examples
     --------
     >>> well = cd.CustomPotential(lambda r: -np.exp(-(r**2) / 2))

@@ -41,6 +41,10 @@ if TYPE_CHECKING:
     from distributed import Client
 
 _FEWEST_STATES = 4
+_INFERENCE = (
+    "If a pair force makes these clusters, one film with close frames may still give a forecast: "
+    "see the chapter inference, or `clusterdyn run inference data=FILE`."
+)
 
 
 @dataclass(frozen=True, repr=False)
@@ -82,7 +86,16 @@ class Analysis:
     @property
     def reason(self) -> str:
         """The findings that decided the headline, and any trend or difference between runs."""
-        return judgement.judge(self.checks)[1]
+        headline, reason = judgement.judge(self.checks)
+        if headline == judgement.TOO_SHORT and self._shows_clusters_on_a_line:
+            return f"{reason} {_INFERENCE}"
+        return reason
+
+    @property
+    def _shows_clusters_on_a_line(self) -> bool:
+        if self.reduced is None or (counts := self.reduced.embedding.n_clusters) is None:
+            return False
+        return len(self.reduced.diffusion_map.space.shape) == 1 and bool((counts > 0).any())
 
     @property
     def verdict(self) -> str:

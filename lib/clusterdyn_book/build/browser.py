@@ -1,4 +1,4 @@
-"""Looking at built pages in headless Chromium, with the network cut off."""
+"""Looking at built pages in a headless browser, with the network cut off."""
 
 import contextlib
 import io
@@ -46,6 +46,15 @@ def chromium() -> Iterator[Browser]:
 
 
 @contextlib.contextmanager
+def firefox() -> Iterator[Browser]:
+    """Start the Firefox on the PATH, which Playwright drives by WebDriver BiDi."""
+    if (program := shutil.which("firefox-esr") or shutil.which("firefox")) is None:
+        raise ValueError("no Firefox on the PATH; install it")
+    with sync_playwright() as playwright:
+        yield playwright.firefox.launch(channel="moz-firefox", executable_path=program)
+
+
+@contextlib.contextmanager
 def visit(
     browser: Browser, file: Path, screen: str = "desktop", *, dark: bool = False, **options: Any
 ) -> Iterator[tuple[Page, list[str]]]:
@@ -59,8 +68,11 @@ def visit(
         faults.append(f"request to the network: {route.request.url}")
         route.abort()
 
-    scheme = "dark" if dark else "light"
-    with browser.new_context(viewport=SCREENS[screen], color_scheme=scheme, **options) as context:  # type: ignore[arg-type]
+    options = {"viewport": SCREENS[screen], "color_scheme": "dark" if dark else "light", **options}
+    if browser.browser_type.name == "firefox":  # it cannot be told what the reader prefers
+        preferences = ("color_scheme", "reduced_motion", "forced_colors", "contrast")
+        options |= dict.fromkeys(preferences, "null")
+    with browser.new_context(**options) as context:
         context.route(lambda url: not url.startswith(("file:", "data:", "blob:")), block)
         page = context.new_page()
         page.on("requestfailed", lambda request: faults.append(f"not loaded: {request.url}"))
@@ -69,7 +81,7 @@ def visit(
         if options.get("java_script_enabled", True):
             page.evaluate("async () => { await window.MathJax?.startup?.promise }")
             page.evaluate("async () => { await document.fonts.ready }")
-            page.evaluate("async () => { await window.explorersReady }")
+            page.evaluate("async () => { await window.explorersReady; await window.liveReady }")
         yield page, faults
 
 

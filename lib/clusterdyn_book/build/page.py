@@ -18,7 +18,7 @@ from nbformat.v4 import new_code_cell, new_markdown_cell, new_notebook
 from clusterdyn_book.pages.chapters import helper_calls, is_prose, tags
 from clusterdyn_book.pages.outputs import KEY, hints_of
 
-_PRESENTING_HELPERS = {"say", "note", "table", "figure", "animation", "explorer"}
+_PRESENTING_HELPERS = {"say", "note", "table", "figure", "animation", "explorer", "live"}
 _EXPLICIT_TAGS = {"show-input", "hide-input", "remove-input", "hide-cell", "remove-cell"}
 
 
@@ -43,7 +43,7 @@ def lay_out(notebook: NotebookNode, folder: Path, link: str | None = None) -> No
 
 
 def movable_figure(notebook: NotebookNode, folder: Path) -> str:
-    """A chapter's explorer as MyST for another page, so without its label."""
+    """A chapter's movable figure as MyST for another page, so without its label."""
     outputs = (output for cell in notebook.cells for output in cell.get("outputs", []))
     explorer = copy.deepcopy(next(output for output in outputs if "scene" in hints_of(output)))
     explorer.metadata[KEY]["figure"]["name"] = None
@@ -124,6 +124,7 @@ def _myst(output: NotebookNode, folder: Path) -> str:
         if figure[key]
     ]
     lines = [f":::{{figure}} {file}", *options, "", figure["caption"], ":::"]
-    if "scene" in hints:  # explorer.js puts it in place of the still that follows
-        lines[:0] = [f'<div class="explorer" data-scene="{hints["scene"]}" hidden></div>', ""]
+    if "scene" in hints:  # a script puts it in place of the still that follows
+        kind = hints.get("kind", "explorer")
+        lines[:0] = [f'<div class="{kind}" data-scene="{hints["scene"]}" hidden></div>', ""]
     return "\n".join(lines)

@@ -19,8 +19,11 @@ from clusterdyn_book.execution.warm import GC_THRESHOLD
 from clusterdyn_book.pages.locations import SOURCES
 from clusterdyn_book.pages.outputs import find_hints
 
-_TOUR = "notebooks/tour"
-_FROM_THE_TOUR = "<!-- The build puts the tour's movable figure here. -->"
+#: The chapters whose movable figure another page may show, where it has this comment.
+_BORROWED = {
+    "notebooks/tour": "<!-- The build puts the tour's movable figure here. -->",
+    "notebooks/noise_study": "<!-- The build puts the live experiment here. -->",
+}
 
 
 def render(
@@ -50,9 +53,10 @@ def render(
                 _stage_sources(modules, scratch / "source")
         else:
             markdown = (SOURCES / f"{page}.md").read_text(encoding="utf-8")
-            if _FROM_THE_TOUR in markdown and _TOUR in notebooks:
-                figure = movable_figure(notebooks[_TOUR], file.parent)
-                markdown = markdown.replace(_FROM_THE_TOUR, figure)
+            for chapter, comment in _BORROWED.items():
+                if comment in markdown and chapter in notebooks:
+                    figure = movable_figure(notebooks[chapter], file.parent)
+                    markdown = markdown.replace(comment, figure)
             file.with_suffix(".md").write_text(contents.unlink(markdown, page, absent), "utf-8")
 
     _run_jupyter_book(scratch)

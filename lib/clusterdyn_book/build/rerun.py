@@ -103,6 +103,11 @@ def results_of(notebook: nbformat.NotebookNode) -> dict[str, object]:
     return results
 
 
+def left_out(values: Mapping[str, object]) -> tuple[str, ...]:
+    """The tags of the cells that a run on a user's own files has no use for."""
+    return ("lesson", "solution") if values.get("path") or values.get("data") else ()
+
+
 def write_results(results: Mapping[str, object], folder: Path) -> None:
     text = json.dumps(results, indent=2, ensure_ascii=False)
     (folder / "results.json").write_text(text + "\n", encoding="utf-8")
@@ -120,13 +125,12 @@ def write_page(
     if any(path.is_file() for path in (out, *out.parents)):
         raise ValueError(f"OUT must be a folder, but {out} is a file or lies under one")
     is_report = chapter == "own_data" and values.get("path") is not None
-    left_out = ("lesson", "solution") if is_report else ()
     executed = execute(
         chapter_path(chapter),
         values,
         output=out,
         environment=environment,
-        left_out=left_out,
+        left_out=left_out(values),
         progress=True,
     )
     notebook = for_download(executed)

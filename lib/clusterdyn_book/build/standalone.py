@@ -8,6 +8,10 @@ from bs4 import BeautifulSoup, Tag
 
 from clusterdyn_book.build.contents import BIBLIOGRAPHY
 
+_SCRIPTS = [
+    *("figure-data", "figure-canvas", "explorer-views", "explorer"),
+    *("live-particles", "live-model", "live"),
+]
 _TEMPLATE = """<!DOCTYPE html>
 <html lang="en" data-theme="light">
 <head>
@@ -56,13 +60,13 @@ def single_file(site: Path, page: str, report_title: str | None = None) -> str:
 
     static = site / "_static"
     sheets = ["pygments.css", "mystnb.*.css", "book.css", "standalone.css", "explorer.css"]
-    explorer = (static / "explorer.js").read_text("utf-8")
+    explorer = "\n".join((static / f"{name}.js").read_text("utf-8") for name in _SCRIPTS)
     mathjax = (static / "mathjax" / "tex-svg-full.js").read_text("utf-8")  # needs no font files
     return _TEMPLATE.format(
         title=html.escape(article.select("h1")[0].get_text()),
         styles="\n".join(next(static.glob(sheet)).read_text("utf-8") for sheet in sheets),
         body=article,
-        explorer=explorer if article.select(".explorer") else "",
+        explorer=explorer if article.select(".explorer, .live") else "",
         mathjax=mathjax.replace("</script", r"<\/script") if article.select(".math") else "",
     )
 

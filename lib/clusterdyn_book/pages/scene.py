@@ -108,13 +108,10 @@ def scene_of(
     placed = [_embed(reduced, grid, run, at) for run, at in zip(ensemble.data, kept, strict=True)]
     placed.append(_embed_examples(reduced, examples))
     states = [reduced.predict(part)[0] for part in placed]
-    dots = np.flatnonzero(embedding.present)
-    dots = np.random.default_rng(0).permutation(dots)[:_MOST_DOTS]
     arrays |= {
         "points": _plane(np.vstack([part.coordinates[0] for part in placed])),
         "states": np.concatenate(states).astype("<i4"),
-        "dots": _plane(embedding.coordinates[np.unravel_index(dots, reduced.labels.shape)]),
-        "dot_states": reduced.labels.ravel()[dots].astype("<i4"),
+        **cloud(reduced),
     }
 
     clock = times_of(ensemble.data)[0]
@@ -135,9 +132,19 @@ def scene_of(
         "lag": reduced.model.lag_time,
         "ramp": RAMP,
         "turn": TURN,
-        **_forecast(reduced, placed, horizon),
+        **forecasts(reduced, placed, horizon),
     }
     return Scene(facts, arrays)
+
+
+def cloud(reduced: cd.ReducedModel) -> dict[str, np.ndarray]:
+    """A sample of the model's own frames in the plane, and their states."""
+    embedding = reduced.embedding
+    dots = np.random.default_rng(0).permutation(np.flatnonzero(embedding.present))[:_MOST_DOTS]
+    return {
+        "dots": _plane(embedding.coordinates[np.unravel_index(dots, reduced.labels.shape)]),
+        "dot_states": reduced.labels.ravel()[dots].astype("<i4"),
+    }
 
 
 def _titles(ensemble: Ensemble, names: Sequence[object] | None) -> list[str]:
@@ -253,7 +260,7 @@ def _moves(reduced: cd.ReducedModel) -> dict[int, list[tuple[int, float]]]:
     return moves
 
 
-def _forecast(
+def forecasts(
     reduced: cd.ReducedModel, placed: list[cd.Embedding], horizon: float | None
 ) -> dict[str, Any]:
     """Each state's chance and colour, and the words for them."""
