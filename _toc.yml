@@ -15,7 +15,17 @@ parts:
       - file: notebooks/multichromatic
       - file: notebooks/morse
       - file: notebooks/discussion
-  - caption: Beyond the paper
+  - caption: The physics of its two examples
+    chapters:
+      - file: notebooks/phase_diagrams
+      - file: notebooks/noise_study
+      - file: notebooks/coarsening
+  - caption: Your own system
+    chapters:
+      - file: notebooks/own_data
+      - file: notebooks/inference
+      - file: notebooks/own_potential
+  - caption: Further studies
     chapters:
       - file: notebooks/uncertainty
       - file: notebooks/validation
@@ -25,13 +35,10 @@ parts:
         sections:
           - file: notebooks/passage_times
           - file: notebooks/early_warning
-      - file: notebooks/phase_diagrams
-      - file: notebooks/coarsening
-      - file: notebooks/noise_study
+      - file: notebooks/verdict
         sections:
-          - file: notebooks/collapse_time
-  - caption: Other systems
-    chapters:
+          - file: notebooks/troubleshooting
+      - file: notebooks/collapse_time
       - file: notebooks/plane
         sections:
           - file: notebooks/volume
@@ -40,14 +47,6 @@ parts:
         sections:
           - file: notebooks/ramps
       - file: notebooks/networks
-  - caption: Your own system
-    chapters:
-      - file: notebooks/own_data
-        sections:
-          - file: notebooks/verdict
-          - file: notebooks/troubleshooting
-      - file: notebooks/inference
-      - file: notebooks/own_potential
   - caption: Reference
     chapters:
       - file: book/reference/glossary

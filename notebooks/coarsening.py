@@ -247,7 +247,10 @@ book.table(
 # the other clusters, and by the average of its $N m_i$ particles' noise:
 #
 # $$
-# dx_i = -\sum_j m_j \, U'(x_i - x_j) \, dt + \sqrt{\frac{2D}{N m_i}} \, dW_i .
+# \begin{gathered}
+# dx_i = -\sum_j m_j \, U'(x_i - x_j) \, dt \\
+# {} + \sqrt{\frac{2D}{N m_i}} \, dW_i .
+# \end{gathered}
 # $$ (coarsening-motion)
 #
 # Here the force $U'$ is averaged over the shapes of both clusters. Two that touch merge at their

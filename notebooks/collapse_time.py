@@ -46,10 +46,9 @@ sizes = book.begin(
 # %% [markdown]
 # ## Simulate and count
 #
-# We simulate the [Dean–Kawasaki equation](model.ipynb), the stochastic partial differential
-# equation ({term}`SPDE`) for the particles' concentration, from a flat start. Stronger noise means
-# faster diffusion, which needs a shorter time step. So we halve the paper's step until the scheme
-# is stable.
+# We simulate the [Dean–Kawasaki equation](model.ipynb), the {term}`SPDE` for the particles'
+# concentration, from a flat start. Stronger noise means faster diffusion, which needs a shorter
+# time step. So we halve the paper's step until the scheme is stable.
 
 # %%
 system = replace(cd.examples.MULTICHROMATIC, sigma=sigma, n_particles=n_particles)

@@ -11,11 +11,11 @@
 #
 # **How long does the method take, and how does that grow with the grid and the amount of data?**
 #
-# The method has three stages. We *simulate* the stochastic partial differential equation
-# ({term}`SPDE`) of the [particle model](model.ipynb), *embed* every saved {term}`frame` with a
-# {term}`diffusion map`, and *estimate* a {term}`Markov state model` from the embedded frames. The
-# first two take nearly all the time. Once the diffusion map is fitted, both are proportional to the
-# number of trajectories, and both can be shared among cores.
+# The method has three stages. We *simulate* the {term}`SPDE` of the [particle model](model.ipynb),
+# *embed* every saved {term}`frame` with a {term}`diffusion map`, and *estimate* a
+# {term}`Markov state model` from the embedded frames. The first two take nearly all the time. Once
+# the diffusion map is fitted, both are proportional to the number of trajectories, and both can be
+# shared among cores.
 #
 # Appendix A.4 of the paper {cite:p}`paper` counts operations; this page times them. Timings need
 # an idle machine, so this is the one page that shows a recorded run. `make bench` and

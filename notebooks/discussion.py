@@ -34,13 +34,12 @@ import pandas as pd
 import clusterdyn as cd
 import clusterdyn_book as book
 from clusterdyn_book.paper.experiments import experiment
-from clusterdyn_book.paper.results import compare_passage_times, compare_with_paper
-from clusterdyn_book.paper.timescales import show_timescales
+from clusterdyn_book.paper.published import TABLES
 
 sizes = book.begin()
 
 # %% [markdown]
-# ## Our tables beside the paper's
+# ## Our times beside the paper's
 #
 # For each example, the paper builds two {term}`Markov state models <Markov state model>`. Both
 # divide the plane of two {term}`diffusion map` coordinates into states, one by a uniform grid and
@@ -90,19 +89,48 @@ with book.quiet():
     morse_times = {p: timescales(morse, p) for p in ("grid", "voronoi")}
 
 # %% tags=["hide-input"]
-for example, times in ((multichromatic, multichromatic_times), (morse, morse_times)):
-    show_timescales(example, **times)
-    compare_with_paper(example, times)
-    compare_passage_times(times)
+rows = [
+    {
+        "example": f"{example.title}, {partition.replace('vor', 'Vor')}",
+        **{
+            label: book.number(
+                float(own[name]) / TABLES[example.name][partition][name], 2
+            )
+            for name, label in (
+                ("T1", "T₁"),
+                ("mfpt", "MFPT"),
+                ("tpt", "transition time"),
+            )
+        },
+        "model over measured": book.number(
+            own["visits"].estimate / own["measured"].estimate, 2
+        ),
+    }
+    for example, times in ((multichromatic, multichromatic_times), (morse, morse_times))
+    for partition, own in times.items()
+]
+book.table(
+    rows,
+    """Our three times, each divided by the paper's. The last column divides our model's MFPT by
+    visits by the one measured on the runs. The times themselves, with their intervals, are in the
+    chapters on the [multichromatic](multichromatic.ipynb#the-timescales) and the
+    [Morse](morse.ipynb#the-timescales) example.""",
+)
+book.say(f"""
+    How little the data fix a time that rests on $\\pi$ shows on the Morse grid. Its MFPT is
+    {book.number(morse_times["grid"]["mfpt"])} in this run of {morse.n_trajectories:,} trajectories.
+    Between the `quick` and the `paper` size, which differ only in their number of runs, it has gone
+    from 1,774 to 599.
+""")
 
 # %% [markdown]
-# Read the $T_1$ rows first. They are the fairest comparison, as they need no sets $A$ and $B$. The
-# times that rest on $\pi$ change with the partition, in the paper's column as in ours, so we cannot
-# expect to match them without its exact states.
+# $T_1$ is the fairest comparison, as it needs no sets $A$ and $B$. The times that rest on $\pi$
+# change with the partition, in the paper as here, so we cannot expect to match them without its
+# exact states. The paper itself calls the use of TPT delicate for so nearly irreversible a chain.
 #
-# Agreement here means that we reproduce the paper's method, with whatever error that method has.
-# Whether a model agrees with the *system* is another question. The last four rows of each table ask
-# it, and the last sentence below the table answers it.
+# Agreement with the paper means that we reproduce its method, with whatever error that method has.
+# Whether a model agrees with the *system* is another question. Dividing the model's passage time by
+# the measured one gives a first answer, and
 # [Validating a Markov state model](validation.ipynb) pursues it.
 #
 # ## The three main findings
@@ -155,8 +183,8 @@ with book.quiet():
 found = pd.DataFrame({"multichromatic": multichromatic_found, "Morse": morse_found})
 book.table(
     found,
-    """The paper's qualitative findings in our data. The first two rows bear on the first finding,
-    the next five on the second, and the last two on the third.""",
+    """The paper's qualitative findings in our data: whether $B$ means one cluster, whether runs
+    ever leave it, and whether $M_2$ comes before the collapse.""",
 )
 
 # %% [markdown]
@@ -187,7 +215,13 @@ for title, n_recurrent in found.loc["recurrent states"].items():
 # %% [markdown]
 # **Passage times.** The paper weights the states of $A$ by $\pi$. But the runs leave $A$ for good,
 # so they hold no information on its equilibrium, and the estimator sets those weights. We recommend
-# the observed visits instead ([Mean first passage times](passage_times.ipynb)).
+# the observed visits instead. The choice of $B$ matters as much
+# ([Mean first passage times](passage_times.ipynb)).
+#
+# **The start.** The paper remarks that other starts soon reach the same four clusters, and then
+# behave alike. But independent random positions, in place of the flat profile,
+# [shorten the collapse by about a third](spde_vs_particles.ipynb): the four clusters inherit the
+# start's unevenness.
 #
 # **What the transition time is.** The paper's formula is an inverse rate, which includes the
 # waiting in $A$. The remark after it describes the duration of the transition alone. We follow the
@@ -211,9 +245,9 @@ for title, n_recurrent in found.loc["recurrent states"].items():
 # though it notes that the boundary can be crossed several times.
 # [Early warning of a collapse](early_warning.ipynb) counts the false alarms.
 #
-# **Dimension.** The paper finds that the profiles lie on a smooth curve in the first example, and
-# on a surface in the second. Our curve frays during the collapse, and our estimate of the dimension
-# for Morse is less than two ([Diffusion maps](embedding.ipynb)).
+# **Dimension.** The paper finds that the profiles of the first example lie on a smooth curve. Ours
+# frays during the collapse. For Morse, our [estimate of the dimension](embedding.ipynb) is a lower
+# bound, so it does not contradict the paper's surface.
 #
 # **K-means groups.** In the paper, three {term}`K-means` groups of Morse profiles match three, two
 # and one clusters. We find that this [depends on the sample](embedding.ipynb).
@@ -222,7 +256,7 @@ for title, n_recurrent in found.loc["recurrent states"].items():
 #
 # Anyone who repeats the study has to settle these points. Here is how we did.
 #
-# - **Scheme.** We solve the stochastic partial differential equation ({term}`SPDE`) by the
+# - **Scheme.** We solve the {term}`SPDE` by the
 #   {term}`Euler–Maruyama scheme` with [centred differences](model.ipynb), from the exactly flat
 #   profile. Negative concentrations are kept.
 # - **Force.** We set $U'(0) = 0$. Separations are taken the short way round the ring, with no force
@@ -241,10 +275,11 @@ for title, n_recurrent in found.loc["recurrent states"].items():
 # - **Counts.** Every pair of frames one lag time apart is counted, whether or not pairs overlap.
 #   States that the runs leave for good are kept.
 #
-# Ten is a round number, not a fitted one. But it matters: in the multichromatic example, fewer or
-# more states move $T_1$ by far more than its error bar, and so does a smaller {term}`bandwidth`
-# ([Error bars and sensitivity](uncertainty.ipynb)). So our agreement with the paper shows that the
-# two studies are consistent. It does not fix $T_1$ to that accuracy.
+# The paper gives no number of states. Ten is our choice: a round number, not a fitted one. But it
+# matters: in the multichromatic example, fewer or more states move $T_1$ by far more than its error
+# bar, and so does a smaller {term}`bandwidth` ([Error bars and sensitivity](uncertainty.ipynb)). So
+# our agreement with the paper shows that the two studies are consistent. It does not fix $T_1$ to
+# that accuracy.
 #
 # ## Related methods
 #
@@ -253,7 +288,10 @@ for title, n_recurrent in found.loc["recurrent states"].items():
 # vector of *features* $f(c)$. EDMD fits the matrix $K$ that best predicts them one lag time ahead:
 #
 # $$
-# K = \arg\min_K \sum_t \big\lVert f(c_{t + \tau}) - K^\top f(c_t) \big\rVert^2.
+# \begin{gathered}
+# K = \arg\min_K \sum_t \\
+# \big\lVert f(c_{t + \tau}) - K^\top f(c_t) \big\rVert^2.
+# \end{gathered}
 # $$
 #
 # This approximates the {term}`Koopman operator`, which advances the expected values of observables.

@@ -47,7 +47,10 @@ sizes = book.begin(variance=book.between(1.1, 1.14))
 # {term}`concentration profile` $c$ depends on only two of its Fourier coefficients:
 #
 # $$
-# E = -\frac{N}{2} \left( |z_1|^2 + |z_2|^2 \right), \qquad z_k = \int c(x)\, e^{ikx}\, dx .
+# \begin{gathered}
+# E = -\frac{N}{2} \left( |z_1|^2 + |z_2|^2 \right), \\
+# z_k = \int c(x)\, e^{ikx}\, dx .
+# \end{gathered}
 # $$ (dissolving-energy)
 #
 # We follow the system with the **{term}`order parameter`** $m_1 = |z_1|$. It is 0 for a uniform
@@ -107,8 +110,9 @@ book.figure(
 
 # %% [markdown]
 # The bright band is a cluster, which wanders round the ring. While it lasts, $m_1$ is large. From
-# time to time a fluctuation dissolves it and $m_1$ drops, until another fluctuation forms a new
-# cluster. To see why there are two such states, and how long they last, we need the free energy.
+# time to time a fluctuation dissolves it and $m_1$ dips. With so few particles the dips are brief,
+# since a new cluster soon forms. To see that they are visits to a second state, and how long each
+# state lasts with more particles, we need the free energy.
 #
 # ## Free energy and bistability
 #
@@ -119,7 +123,10 @@ book.figure(
 # particle
 #
 # $$
-# F[c] = -\frac{|z_1|^2 + |z_2|^2}{\sigma^2} + \int c \log (2\pi c) \, dx .
+# \begin{gathered}
+# F[c] = -\frac{|z_1|^2 + |z_2|^2}{\sigma^2} \\
+# {} + \int c \log (2\pi c) \, dx .
+# \end{gathered}
 # $$ (dissolving-free-energy)
 #
 # The first term is the energy {eq}`dissolving-energy` of one particle over the temperature, and
@@ -226,14 +233,15 @@ book.say(rf"""
 # ## Adaptive sampling
 #
 # To dissolve, a cluster must climb to the saddle point, which is less probable by the factor
-# $e^{-N \Delta F}$. So its mean lifetime follows the **{term}`Arrhenius law`**
-# {cite:p}`gvalani2020`,
+# $e^{-N \Delta F}$. So its mean lifetime follows the **{term}`Arrhenius law`**,
 #
 # $$
 # T \approx T_0\, e^{N \Delta F} ,
 # $$ (dissolving-arrhenius)
 #
-# with a prefactor $T_0$ that depends only weakly on $N$. With a thousand particles, dissolving is a
+# with a prefactor $T_0$ that depends only weakly on $N$. Gvalani and Schlichting
+# {cite:p}`gvalani2020` prove a bound of this kind for the opposite passage, out of the uniform
+# state. With a thousand particles, dissolving is a
 # **rare event**: a long run would spend nearly all of its time at the bottom of the well.
 #
 # But a Markov state model does not need to see the whole event. It needs the probability of each
@@ -244,7 +252,7 @@ book.say(rf"""
 #
 # Our states are bins of $m_1$ with the width 0.01. We call a profile dissolved if $m_1 < 0.1$, and
 # clustered from the bin of the cluster's minimum upwards. We simulate the
-# {term}`Dean–Kawasaki equation`, the stochastic partial differential equation ({term}`SPDE`) for
+# {term}`Dean–Kawasaki equation`, the {term}`SPDE` for
 # the profile. Its cost does not grow with $N$, and each of its frames holds all that is needed to
 # start a new run.
 
@@ -459,8 +467,8 @@ book.table(
 )
 factor = max(lifetimes) / min(lifetimes)
 book.say(f"""
-    The largest estimate is {factor:.1f} times the smallest. In the logarithm that is
-    {np.log(factor):.1f}, against an exponent of $N \\Delta F = {largest * barrier:.1f}$.
+    These choices change the estimated lifetime by a factor of up to {factor:.1f}. In the logarithm
+    that is {np.log(factor):.1f}, against an exponent of $N \\Delta F = {largest * barrier:.1f}$.
 """)
 
 # %% [markdown]

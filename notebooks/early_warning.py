@@ -282,9 +282,10 @@ book.figure(
     legend=4,
 )
 book.say(f"""
-    The curves can only fall, since a longer wait gives the collapse more time to come. What matters
-    is how far. At {horizons[-1]} frames, {at_longest[0]:.0%} of the PCCA+ alarms are still false on
-    the left, and {at_longest[1]:.0%} on the right.
+    The false alarm ratio can only fall as the horizon grows, since a longer wait gives the collapse
+    more time to come. What matters is how far. At {horizons[-1]} frames, {at_longest[0]:.0%} of the
+    PCCA+ alarms are still false in the multichromatic example, and {at_longest[1]:.0%} in the Morse
+    example.
 """)
 if at_longest[0] < 0.05 and at_longest[1] > 0.1:
     book.say("""
@@ -498,9 +499,9 @@ means = frames.groupby(group).mean().reset_index(drop=True)
 book.table(means, "The mean time left, in groups of frames.", digits=2)
 
 # %% [markdown] tags=["solution"]
-# This is a reliability diagram for a time instead of a probability: the two columns should agree.
-# They can do so even where the probabilities are off, because a model can get the mean of the wait
-# right and its spread wrong.
+# This is a reliability diagram for a time instead of a probability: the mean forecast and the mean
+# time that was really left should agree. They can do so even where the probabilities are off,
+# because a model can get the mean of the wait right and its spread wrong.
 
 # %%
 book.sources(cd.ReducedModel, cd.alarm_statistics, cd.calibration, cd.find_clusters)

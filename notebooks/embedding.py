@@ -192,10 +192,13 @@ if with_product < min(with_gap, with_mass, -0.8):
 #
 # On a ring of $K$ grid cells, we continue the cumulative masses by $F_{i+K} = F_i + 1$. Any amount
 # $\alpha$ of mass may also circulate around the whole ring, and we choose the amount that makes the
-# work least {cite:p}`rabin2009`:
+# work least {cite:p}`rabin2011`:
 #
 # $$
-# \delta_W(a, b) = \min_{s, \alpha} \; h \sum_i \big| F^a_i - F^b_{i+s} - \alpha \big| .
+# \begin{gathered}
+# \delta_W(a, b) = \\
+# \min_{s, \alpha} \; h \sum_i \big| F^a_i - F^b_{i+s} - \alpha \big| .
+# \end{gathered}
 # $$ (embedding-wasserstein)
 #
 # A sum of absolute deviations is smallest about the median, which gives $\alpha$. We evaluate
@@ -228,7 +231,10 @@ print(f"library: {from_library.item():.4f}")
 # profile,
 #
 # $$
-# \hat a_m = \int a(x) \, e^{-i k_m x} \, dx , \qquad k_m = \frac{2\pi m}{L} ,
+# \begin{gathered}
+# \hat a_m = \int a(x) \, e^{-i k_m x} \, dx , \\
+# k_m = \frac{2\pi m}{L} ,
+# \end{gathered}
 # $$
 #
 # where $L$ is the length of the ring. A rotation changes only their phases. So the
@@ -584,8 +590,9 @@ elif morse_commonest.count(2) > 1:
     """)
 else:
     book.say("""
-        In the paper, each Morse group stands for its own number of clusters. Here two groups share
-        one. K-means follows the density of the sample, so its groups need not be the physical ones.
+        In the paper, each Morse group stands for its own number of clusters. Here two groups stand
+        for the same number of clusters. K-means follows the density of the sample, so its groups
+        need not be the physical ones.
     """)
 
 # %% [markdown]

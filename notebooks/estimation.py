@@ -223,9 +223,10 @@ book.figure(
 )
 
 # %% [markdown]
-# The lines of the recurrent states approach positive values, though slowly for one that is seldom
-# re-entered. Those of the transient states keep falling. The reason lies in the counts. They hold
-# no return to these states, so the likelihood improves whenever the return is made rarer. Its
+# As the iteration goes on, the stationary probability of each recurrent state approaches a positive
+# value, though slowly if the state is seldom re-entered. The probabilities of the transient states
+# keep falling. The reason lies in the counts. They hold no return to these states, so the
+# likelihood improves whenever the return is made rarer. Its
 # maximum is reached only in the limit, where the transient states have no stationary probability at
 # all.
 #
@@ -268,8 +269,8 @@ if transient.any():
         {book.percent(abs(slowest_timescales[-1] / slowest_timescales[0] - 1), 1)}, and no
         transition probability by more than
         {book.number(np.abs(reversible.transition_matrix - P).max(), 1)}. So $T_1$ settles as the
-        tolerance shrinks. The last column does not. From the loosest tolerance to the tightest, it
-        falls by a factor of {book.number(fall, 1)}.
+        tolerance shrinks. The stationary probability of the transient states does not. From the
+        loosest tolerance to the tightest, it falls by a factor of {book.number(fall, 1)}.
     """)
 
 # %% [markdown]

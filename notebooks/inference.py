@@ -568,18 +568,22 @@ def waits(runs):
     )
 
 
+def long_enough(system, frame, n_cells, seed):
+    """A duration in which most runs collapse, up to 24 times that of diffusing over the line."""
+    diffusion_time = 2 * (system.length / (2 * np.pi * system.sigma)) ** 2
+    for duration in diffusion_time * np.array([1, 2, 4, 8, 24]):
+        trial = futures(system, frame, 16, duration, n_cells, seed)
+        if np.mean(waits(trial) < duration) > 0.8:
+            break
+    return duration
+
+
 def forecast(film, fit, frame, n_runs, seed):
     """The median wait with its 95% interval, and the runs of the fitted system."""
     best = system_of(film, fit, fit.theta)
     width = np.sqrt(fit.theta[0] / max(fit.theta[1:] @ fit.k, 1e-12))  # of a cluster
     n_cells = 2 ** int(np.clip(np.ceil(np.log2(2 * film.length / width)), 6, 9))
-    diffusion_time = (film.length / (2 * np.pi)) ** 2 / fit.theta[0]
-    for duration in diffusion_time * np.array([1, 2, 4, 8, 24]):
-        if (
-            np.mean(waits(futures(best, frame, 16, duration, n_cells, seed)) < duration)
-            > 0.8
-        ):
-            break
+    duration = long_enough(best, frame, n_cells, seed)
     runs = futures(best, frame, n_runs, duration, n_cells, seed)
     times = waits(runs)
     rng, n_draws = np.random.default_rng(seed), 12
@@ -609,8 +613,9 @@ median_wait, simulated = forecast(
 
 # %%
 fitted, uniform = system_of(film, fit, fit.theta), np.ones_like(frame)
-extent = len(simulated), 2 * simulated.duration, simulated.sizes["x"]
-repeats = futures(fitted, uniform, *extent, seed + 2)
+n_cells = simulated.sizes["x"]
+duration = 2 * long_enough(fitted, uniform, n_cells, seed)
+repeats = futures(fitted, uniform, len(simulated), duration, n_cells, seed + 2)
 found = cd.analyse(repeats, n_resamples=sizes.resamples, seed=seed)
 
 # %%
@@ -755,8 +760,8 @@ axes[1].axline((1, 1), (10, 10), color=style.BLACK, lw=0.8)
 axes[1].set(xlabel="true median wait", ylabel="forecast", xscale="log", yscale="log")
 book.figure(
     fig,
-    """Each film's σ and forecast, with 95% intervals. The black lines are the truth. A fitted system
-    that mostly does not collapse within its runs is drawn at 1,000.""",
+    """Each film's σ and forecast, with 95% intervals. The black lines are the truth. A fitted
+    system that mostly does not collapse within its runs is drawn at 1,000.""",
     alt="Estimates with error bars, which scatter about the true values.",
     legend=2,
 )
@@ -772,8 +777,8 @@ book.record(films=sizes.inference_films, count=counted)
 #
 # Now we spoil the films on purpose. We keep few of their frames. We add a camera's noise to each
 # cell. We push the particles with an external field. And we film the paper's Morse system, with
-# frames 0.002 apart: its force jumps at $r = 0$, which no few sines can follow. The table shows what
-# a fit would have claimed, and whether the checks stop it.
+# frames 0.002 apart: its force jumps at $r = 0$, which no few sines can follow. The table shows
+# what a fit would have claimed, and whether the checks stop it.
 
 # %% tags=["lesson"]
 n_films, rng = sizes.spoilt_films, np.random.default_rng(seed)
@@ -822,8 +827,8 @@ book.table(
 # %% [markdown] tags=["lesson"]
 # The checks are cautious: a film can be refused although its σ is still nearly right, since the
 # forecast also needs $N$ and the force. But they cannot see everything. A sharp feature of the
-# force hardly acts before clusters form, so an early film can pass without showing it. And the fit takes all particles to be alike, and
-# the force to stay as it is.
+# force hardly acts before clusters form, so an early film can pass without showing it. And the fit
+# takes all particles to be alike, and the force to stay as it is.
 #
 # ## What we learnt
 #
@@ -852,8 +857,8 @@ rates = [
 book.say(f"""
     The rate goes from {book.number(rates[0], 2)} to {book.number(rates[1], 2)}, a change of
     {book.percent(rates[1] / rates[0] - 1)}. Particles must cross a barrier to pass from one cluster
-    to the next, so the rate depends exponentially on the barrier's height over $\\sigma^2$. An error
-    in the force changes that height, and is magnified in the same way.
+    to the next, so the rate depends exponentially on the barrier's height over $\\sigma^2$. An
+    error in the force changes that height, and is magnified in the same way.
 """)
 
 # %%

@@ -345,10 +345,11 @@ book.figure(
 )
 
 # %% [markdown]
-# Compare this with the first figure. From state 0, the chain steps into state 2 three times for
-# every two steps into state 1. Yet the route through state 1 carries twice the flux,
-# $2 \cdot \frac34$ against $3 \cdot \frac14$, because more of its attempts succeed. The largest
-# entries of $P$ are therefore no safe guide to the mechanism of a transition.
+# The route that is tried most often is not the one that carries most transitions. From state 0, the
+# chain steps into state 2 three times for every two steps into state 1. Yet the route through state
+# 1 carries twice the flux, $2 \cdot \frac34$ against $3 \cdot \frac14$, because more of its
+# attempts succeed. The largest entries of $P$ are therefore no safe guide to the mechanism of a
+# transition.
 #
 # ## Two times that are easy to confuse
 #
@@ -357,8 +358,8 @@ book.figure(
 # called the transition path time, runs only from the last step in $A$ to the first in $B$. In our
 # chain that is one step to leave and 2.5 steps in the middle, or $3.5\,\tau$.
 #
-# The paper's formula for $T^\mathrm{TPT}_{A \to B}$ gives the first of these, while the remark
-# after it describes the second. We follow the formula.
+# The paper's formula for $T^\mathrm{TPT}_{A \to B}$ gives the transition time, while the remark
+# after it describes the duration of a reactive path. We follow the formula.
 #
 # A long simulation lets us measure both. We cut it at every step that it spends in $A$ or $B$. The
 # pieces that lead from $A$ to $B$ are the reactive paths. All the pieces that start in $A$ add up
@@ -389,8 +390,8 @@ book.table(
 )
 
 # %% [markdown]
-# The two rows differ by more than a factor of ten. That is typical of a rare event: nearly all the
-# time goes into waiting, and the successful attempt is quick.
+# The transition time is more than ten times the duration of a reactive path. That is typical of a
+# rare event: nearly all the time goes into waiting, and the successful attempt is quick.
 #
 # The transition time equals the mean first passage time $m_0$. This holds whenever $A$ is a single
 # state. For a larger set the two can differ, because {eq}`markov_tools-mfpt` starts the chain in

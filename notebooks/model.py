@@ -86,7 +86,10 @@ book.figure(
 # **overdamped {term}`Langevin equation`**:
 #
 # $$
-# dX_i = -\frac{1}{N} \sum_{j=1}^N U'(X_i - X_j) \, dt + \sigma \, dW_i .
+# \begin{gathered}
+# dX_i = -\frac{1}{N} \sum_{j=1}^N U'(X_i - X_j) \, dt \\
+# {} + \sigma \, dW_i .
+# \end{gathered}
 # $$ (model-langevin)
 #
 # The first term is the force from all other particles. The **{term}`pair potential`** $U(x)$ is the
@@ -169,7 +172,10 @@ book.figure(
 # of the noise. Together they steadily lower the **{term}`free energy`**
 #
 # $$
-# F[c] = \frac12 \int c \, (U * c) \, dx + \frac{\sigma^2}{2} \int c \log c \, dx .
+# \begin{gathered}
+# F[c] = \frac12 \int c \, (U * c) \, dx \\
+# {} + \frac{\sigma^2}{2} \int c \log c \, dx .
+# \end{gathered}
 # $$
 #
 # Its first term, the energy, is lowest for a tight cluster. The second, which is minus the entropy
@@ -366,9 +372,10 @@ book.figure(
     alt="Three straight lines on the left; on the right, three wandering lines.",
 )
 book.say(f"""
-    On the left nothing moves, since the clusters are too far apart to attract each other. At
-    $t = {sizes.mean_field_duration}$ there are still {cd.count_clusters(mean_field[-1])}. On the
-    right they wander, and by the same time clusters have merged in {(left_over < 3).sum()} of the
+    In the mean-field limit (left) nothing moves, since the clusters are too far apart to attract
+    each other. At $t = {sizes.mean_field_duration}$ there are still
+    {cd.count_clusters(mean_field[-1])}. With the Dean–Kawasaki noise (right) they wander, and by
+    the same time clusters have merged in {(left_over < 3).sum()} of the
     {len(noisy_runs)} trajectories. Clusters this heavy hardly evaporate, so only the noise
     can bring them together. A light one would evaporate in the mean field too.
 """)

@@ -48,6 +48,8 @@ seed = 0  # for every random choice
 scheduler = None  # address of a Dask scheduler, if any
 
 # %%
+from functools import partial
+
 import matplotlib.pyplot as plt
 import numpy as np
 from matplotlib.colors import SymLogNorm
@@ -57,8 +59,13 @@ import clusterdyn as cd
 import clusterdyn_book as book
 from clusterdyn import plots
 from clusterdyn.plots import style
+from clusterdyn_book import cached, client
 from clusterdyn_book.paper import results
-from clusterdyn_book.paper.experiments import experiment, simulate_and_embed
+from clusterdyn_book.paper.experiments import (
+    experiment,
+    simulate_and_embed,
+    stop_if_unusable,
+)
 from clusterdyn_book.paper.timescales import show_timescales
 
 sizes = book.begin(
@@ -72,7 +79,7 @@ sizes = book.begin(
 # %% [markdown]
 # ## The chain
 #
-# We simulate the stochastic partial differential equation ({term}`SPDE`) for the
+# We simulate the {term}`SPDE` for the
 # {term}`concentration profile` from a flat start, and save a {term}`frame` every 20 time units.
 # An `experiment` holds the paper's settings, with any that we change.
 
@@ -96,9 +103,9 @@ if not example.follows_paper:
 # One step differs from the last chapter: the distance between profiles. Morse clusters are narrow
 # spikes. Comparing two profiles point by point only tells whether their spikes overlap, not by how
 # much they miss. The **{term}`Wasserstein distance`** does tell: it is the least work, mass times
-# path length, that turns one profile into the other, after the best rotation of the ring. So
-# `simulate_and_embed` here stands for `cd.simulate_spde`, a `cd.DiffusionMap("wasserstein",
-# epsilon)` and `cd.embed`.
+# path length, that turns one profile into the other, after the best rotation of the ring.
+# We fit the map on the first few runs, and embed all of them. `cached` and `store` keep the slow
+# results on disk.
 #
 # As before, the {term}`diffusion map` gives each frame two coordinates, $\xi_1$ and $\xi_2$. We
 # divide their plane into states in two ways, by a uniform grid and into
@@ -106,7 +113,15 @@ if not example.follows_paper:
 # jumps over one {term}`lag time` $\tau$.
 
 # %%
-runs, embedding = simulate_and_embed(example)
+with stop_if_unusable(example):
+    runs = cached(
+        cd.simulate_spde, system, n_trajectories=example.n_trajectories, duration=duration,
+        interval=20, n_cells=n_cells, dt=dt, seed=seed, scheduler=scheduler,
+    )  # fmt: skip
+    dmap = cd.DiffusionMap("wasserstein", example.epsilon, n_components=6)
+    dmap.fit(runs[: example.n_training])
+    store = example.embedding_store(runs)
+    embedding = cd.embed(runs, dmap, store=store, client=client(scheduler))
 points, n_clusters = embedding.coordinates[..., :2], embedding.n_clusters
 
 settings = {"n_states": n_states, "lag": lag, "many": example.many, "seed": seed}
@@ -258,11 +273,12 @@ if pair_in_M2.any() and not pair_in_M2.all():
     if near < far and with_work < min(with_d, -0.9):
         book.say(r"""
             So PCCA+ groups the closer pairs with the single cluster, as the paper finds. But the
-            distance is only part of it: the wide cloud on the left becomes nearly a curve on the
-            right. A distant pair is also in $M_2$ if one partner is light. So $\xi_1$ follows the
-            work $m d$, which is what the Wasserstein distance measures. That makes it only a rough
-            {term}`reaction coordinate`, a measure of progress towards the merger: of two pairs with
-            the same $m d$, [the closer one merges far sooner](coarsening.ipynb), unless the other
+            distance is only part of it: the frames form a wide cloud when plotted against $d$, and
+            nearly a curve against $m d$. A distant pair is also in $M_2$ if one partner is light.
+            So $\xi_1$ follows the work $m d$, which is what the Wasserstein distance measures. That
+            makes it only a rough {term}`reaction coordinate`, a measure of progress towards the
+            merger: of two pairs with the same $m d$,
+            [the closer one merges far sooner](coarsening.ipynb), unless the other
             has a partner that is light enough to evaporate.
         """)
 else:
@@ -332,11 +348,11 @@ book.figure(
 )
 
 # %% [markdown]
-# Compare the bars with the numbers on them. The slow process moves probability from the two-cluster
-# states into the one-cluster state, and the states with three clusters are bystanders. So the three
-# regions do match the cluster counts, though only two sets are metastable. Among the two-cluster
-# states, the tallest bars belong to the left end of the arm: the runs that survive longest have two
-# similar clusters, far apart.
+# Compare each state's bar with the number of clusters written on it. The slow process moves
+# probability from the two-cluster states into the one-cluster state, and the states with three
+# clusters are bystanders. So the three regions do match the cluster counts, though only two sets
+# are metastable. Among the two-cluster states, the tallest bars belong to the left end of the arm:
+# the runs that survive longest have two similar clusters, far apart.
 #
 # ## From many clusters to one
 #
@@ -360,7 +376,7 @@ for route in paths.pathways(3):
 
 # %%
 book.figure(
-    results.side_by_side(models, results.plot_passage, strip),
+    results.side_by_side(models, partial(results.plot_passage, closest=1e-8), strip),
     f"""The sets $A$ and $B${example.in_paper("Figs. 6c and 7c")}, and the committor of the other
     states. Its colour scale is stretched near 0 and 1 (a logit scale).""",
     alt="The same two maps, with A and B in two colours and the other states shaded.",

@@ -52,9 +52,13 @@ import numpy as np
 import clusterdyn as cd
 import clusterdyn_book as book
 from clusterdyn import plots
-from clusterdyn_book import cached
+from clusterdyn_book import cached, client
 from clusterdyn_book.paper import results
-from clusterdyn_book.paper.experiments import experiment, simulate_and_embed
+from clusterdyn_book.paper.experiments import (
+    experiment,
+    simulate_and_embed,
+    stop_if_unusable,
+)
 from clusterdyn_book.paper.timescales import show_timescales
 
 sizes = book.begin(a=book.finite, **results.RULES)
@@ -62,10 +66,10 @@ sizes = book.begin(a=book.finite, **results.RULES)
 # %% [markdown]
 # ## From profiles to a chain
 #
-# The data are runs of the Dean–Kawasaki equation, the stochastic partial differential equation
-# ({term}`SPDE`) for the particles' {term}`concentration profile` $c(x, t)$. Each run starts from
-# the flat profile, and we save one {term}`frame` per unit of time. An `experiment` holds the
-# paper's settings, with any that we change.
+# The data are runs of the Dean–Kawasaki equation, the {term}`SPDE` for the particles'
+# {term}`concentration profile` $c(x, t)$. Each run starts from the flat profile, and we save one
+# {term}`frame` per unit of time. An `experiment` holds the paper's settings, with any that we
+# change.
 
 # %%
 system = cd.System(cd.Multichromatic({1: 1, 4: a}), 2 * np.pi, n_particles, sigma)
@@ -84,9 +88,8 @@ if not example.follows_paper:
 
 # %% [markdown]
 # A {term}`diffusion map` gives every frame two coordinates, $\xi_1$ and $\xi_2$, such that similar
-# profiles lie close together. These steps are slow, so `simulate_and_embed` keeps their results on
-# disk. It stands for `cd.simulate_spde`, then a `cd.DiffusionMap("l2", epsilon)` fitted on the
-# first few runs, then `cd.embed`.
+# profiles lie close together. We fit it on the first few runs, and then embed them all. Simulating
+# and embedding are slow, so `cached` and `store` keep their results on disk.
 #
 # We divide this {term}`embedding` into {term}`Voronoi cells <Voronoi cell>`, the regions nearest to
 # each of a few {term}`K-means` centres. Each cell is one state. Counting the jumps between states
@@ -95,7 +98,15 @@ if not example.follows_paper:
 # made to obey {term}`detailed balance`.
 
 # %%
-runs, embedding = simulate_and_embed(example)
+with stop_if_unusable(example):
+    runs = cached(
+        cd.simulate_spde, system, n_trajectories=example.n_trajectories, duration=duration,
+        interval=1, n_cells=n_cells, dt=dt, seed=seed, scheduler=scheduler,
+    )  # fmt: skip
+    dmap = cd.DiffusionMap("l2", example.epsilon, n_components=6)
+    dmap.fit(runs[: example.n_training])
+    store = example.embedding_store(runs)
+    embedding = cd.embed(runs, dmap, store=store, client=client(scheduler))
 
 points = embedding.coordinates[..., :2]  # (trajectory, time, 2)
 labels = cd.VoronoiPartition(n_states, seed=seed).fit_predict(points)
@@ -216,9 +227,10 @@ if len(ended):
     )
     book.say(f"""
         Each bright band is a cluster. This run enters $M_2$ at $t = {entry_time[0]:g}$, and shows
-        a single cluster at $t = {collapse_time[0]:g}$. The eye sees little happen at the line. Over
-        all {len(ended)} runs that end in one cluster, the entry leads the collapse by a median of
-        {np.median(collapse_time - entry_time):g} time units.
+        a single cluster at $t = {collapse_time[0]:g}$. The profile shows little change at the
+        moment of entry, which the line marks. Over all {len(ended)} runs that end in one cluster,
+        the entry leads the collapse by a median of {np.median(collapse_time - entry_time):g} time
+        units.
     """)
 
 # %% [markdown]
@@ -454,8 +466,8 @@ if example.follows_paper:
 # - The **transition time** $T^\mathrm{TPT}_{A \to B} = 1 / k_{AB}$ is the inverse of TPT's rate of
 #   transitions from $A$ to $B$. It rests on $\pi$ too.
 # - We add {eq}`multichromatic-mfpt` with other weights: how often our runs visited each state.
-# - That last time can also be **measured directly**, by averaging the wait for $B$ over all frames
-#   in $A$. No transition matrix enters, so this is a check on the model.
+# - The MFPT weighted by visits can also be **measured directly**, by averaging the wait for $B$
+#   over all frames in $A$. No transition matrix enters, so this is a check on the model.
 #
 # The {term}`confidence intervals <confidence interval>` come from the {term}`bootstrap`: we redraw
 # whole runs at random and estimate again. For speed, those estimates are plain normalised counts

@@ -14,7 +14,9 @@
 # It does. The paper {cite:p}`paper` ends by proposing dynamics on networks, where agreement between
 # nodes plays the part of clustering. It names two fields, and we try one model of each:
 #
-# - **Opinions that reach a consensus** {cite:p}`djurdjevacconrad2024`. This model has long-lived
+# - **Opinions that reach a consensus.** The paper cites a model whose network changes with the
+#   opinions {cite:p}`djurdjevacconrad2024`. We take a simpler one, the noisy voter model on a fixed
+#   graph. It has long-lived
 #   states, and an exact solution. From the opinions alone, with no knowledge of the graph, we
 #   recover its slowest time and its communities.
 # - **Neurons that fire together,** as in an epileptic seizure {cite:p}`gerster2020`. The episodes
@@ -181,7 +183,10 @@ book.say(f"""
 # $y_i = \mathbb{E}[x_i] - 1/2$, it reads
 #
 # $$
-# \dot y = -(2 \tilde r + r L) \, y, \qquad L = I - D^{-1} A,
+# \begin{gathered}
+# \dot y = -(2 \tilde r + r L) \, y, \\
+# L = I - D^{-1} A,
+# \end{gathered}
 # $$
 #
 # where $D$ is the diagonal matrix of degrees. $L$ is the **random-walk Laplacian** of the graph: it
@@ -300,9 +305,9 @@ book.table(
 )
 if matches[0] > 0.9:
     book.say(r"""
-        Compare the colours on the left with those on the right. In the top row most weights have
-        the same sign, so $\psi_1$ is the mean opinion. Single weights are far less certain than
-        their sum. Neighbours nearly always agree, so the data can hardly tell which of them a
+        Compare the colours on the left with those on the right. Most weights of $\psi_1$ (top row)
+        have the same sign, so $\psi_1$ is the mean opinion. Single weights are far less certain
+        than their sum. Neighbours nearly always agree, so the data can hardly tell which of them a
         coordinate follows, and the learnt weights scatter.
     """)
 if len(communities) > 1 and matches[-1] > 0.8:
@@ -775,8 +780,8 @@ if is_useful.any():
     last = np.flatnonzero(is_useful)[-1]
     at_last = max(skill[0, last] for skill in skills.values())
     book.say(f"""
-        A forecast is of use where its error bar stays above the line at 0. **The last window in
-        which any forecast does so is {labels[last]}.** The best skill there is
+        A forecast is of use where its error bar stays above the line at 0. **The furthest window of
+        lead times with a useful forecast is {labels[last]}.** The best skill in that window is
         {book.number(at_last, 2)}, and the best at any lead time is {book.number(best, 2)}, where a
         sure forecast would have 1. A forecast can use only what the present state still remembers,
         and that fades with the relaxation time of {book.number(memory.estimate, 2)}.

@@ -52,9 +52,9 @@ sizes = book.begin(
 # %% [markdown]
 # ## The collapse time depends steeply on the noise
 #
-# The side study [Collapse time at one noise strength](collapse_time.ipynb) simulates the stochastic
-# partial differential equation ({term}`SPDE`) for one $\sigma$. It records the median collapse time
-# with a 95% {term}`confidence interval`. We call that notebook like a function:
+# The side study [Collapse time at one noise strength](collapse_time.ipynb) simulates the
+# {term}`SPDE` for one $\sigma$. It records the median collapse time with a 95%
+# {term}`confidence interval`. We call that notebook like a function:
 # `book.run_chapter` has the tool papermill execute it with new parameters, and returns what it
 # recorded. Each $\sigma$ gets its own seed, so that the points are independent.
 
@@ -628,7 +628,9 @@ book.record(
 
 # %%
 forecaster = found.reduced
-if forecaster.diffusion_map.metric != "spectrum":  # the distance that the page can compute
+if (
+    forecaster.diffusion_map.metric != "spectrum"
+):  # the distance that the page can compute
     forecaster = cd.analyse(example.runs, metric="spectrum", seed=seed).reduced
 book.live(
     forecaster,

@@ -64,8 +64,10 @@ book.say(f"""
 # stochastic partial differential equation ({term}`SPDE`):
 #
 # $$
-# \partial_t c = \frac{\sigma^2}{2} \partial_{xx} c
-#   + \partial_x \Big( c \, (U' * c) + \sigma \sqrt{c / N} \, Z \Big).
+# \begin{gathered}
+# \partial_t c = \frac{\sigma^2}{2} \partial_{xx} c \\
+# {} + \partial_x \Big( c \, (U' * c) + \sigma \sqrt{c / N} \, Z \Big).
+# \end{gathered}
 # $$ (one-page-spde)
 #
 # The first term is diffusion. In the bracket, the convolution $U' * c$ is the slope of the
@@ -179,7 +181,10 @@ book.figure(
 # tries every shift $s$ and keeps the best match:
 #
 # $$
-# \delta(c, c')^2 = \min_s \int \big( c(x + s) - c'(x) \big)^2 \, dx.
+# \begin{gathered}
+# \delta(c, c')^2 = \\
+# \min_s \int \big( c(x + s) - c'(x) \big)^2 \, dx.
+# \end{gathered}
 # $$
 #
 # Multiplied out, this is $\lVert c \rVert^2 + \lVert c' \rVert^2$ minus twice the largest overlap
@@ -209,9 +214,11 @@ def squared_distances(c):
 # than sparse ones, and scales each row to sum to 1:
 #
 # $$
-# k_{ij} = e^{-\delta_{ij}^2 / \varepsilon}, \qquad
-# w_{ij} = \frac{k_{ij}}{q_i q_j}, \qquad
+# \begin{gathered}
+# k_{ij} = e^{-\delta_{ij}^2 / \varepsilon}, \\
+# w_{ij} = \frac{k_{ij}}{q_i q_j}, \\
 # Q_{ij} = \frac{w_{ij}}{\sum_m w_{im}}.
+# \end{gathered}
 # $$ (one-page-walk)
 #
 # $Q$ describes a random walk that hops between similar profiles. It is a tool of geometry, and

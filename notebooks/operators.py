@@ -95,8 +95,9 @@ book.figure(
 # %% [markdown]
 # Each arrow discards information. The first forgets which particle is which, and where each one
 # lies within its box. The second forgets all that distinguishes the histograms of one group. This
-# chapter goes down the left side of the diagram. The right side is the practical method, which the
-# previous chapter began and the next two complete.
+# chapter builds the exact operators, on the left side of the diagram. The right side is the
+# practical method: simulate profiles, as in the previous chapter, and then find states and count
+# their transitions, as in the next two.
 #
 # ## The transfer operator of the particles
 #
@@ -354,8 +355,8 @@ book.say(f"""
     wells of the potential, each of which collects the pairs that start near it. The two matrices
     differ by at most
     {book.number(np.abs(exact - sampled).max(), 2)}, while sampling alone gives standard errors of
-    up to {book.number(variance.max() ** 0.5, 2)}. The grid on the left and the time step on the
-    right add errors of their own.
+    up to {book.number(variance.max() ** 0.5, 2)}. The projection also has the error of its grid,
+    and the simulation that of its time step.
 """)
 
 # %% [markdown]
@@ -426,15 +427,16 @@ book.say(rf"""
     one particle with noise $\sigma / \sqrt{{2}}$, which would give
     $4 / \sigma^2 = {book.number(4 / sigma**2, tex=True)}$. The histograms record position, so they
     keep this process, with a timescale of {book.number(slowest["histograms"])}. The coarse states
-    do not, and it is missing from the last two columns.
+    record only the separation, so both the coarse model and its Monte Carlo estimate lose this
+    process.
 
     What the coarse model keeps is the merging. Its slowest timescale is
     {book.number(slowest["coarse states"])}, against the exact {book.number(merging_time)}: an error
     of {book.percent(abs(slowest["coarse states"] / merging_time - 1))}. Ulam's method gives
     {book.number(estimate.timescales(1)[0])}. The coarse model's lines all appear among those of the
     histograms, so here the error arises in the first projection, from the width of the boxes. The
-    histograms' merging line is the one that is level with the coarse model's. Those above it, even
-    if nearer to the dotted line, are further processes of position.
+    histograms have the same merging time as the coarse model. Their longer timescales describe the
+    pair's position, even those that lie nearer to the exact merging time (the dotted line).
 """)
 
 # %% [markdown]

@@ -101,7 +101,10 @@ is_example = path is None and not options
 # %%
 with warnings.catch_warnings(record=True) as doubts:  # shown at the end of the page
     files = path or own_files.write_example(folder)
-    runs = own_files.read(files, length, content, options)
+    if path is None:
+        runs = cd.read_profiles(files, length, **options)
+    else:  # the same call, or cd.read_particles or cd.read_features, by the content
+        runs = own_files.read(files, length, content, options)
     found = cd.analyse(
         runs, max_states=max_states, n_resamples=n_resamples, seed=seed, **settings
     )
@@ -260,7 +263,7 @@ if n_sets:
 # $P_{ij}$ of the **{term}`transition matrix`**
 #
 # $$
-# P = \begin{pmatrix} 0.98 & 0.02 & 0 \\ 0.02 & 0.95 & 0.03 \\ 0 & 0.05 & 0.95 \end{pmatrix}.
+# P = \begin{pmatrix} 0.95 & 0.05 & 0 \\ 0.02 & 0.95 & 0.03 \\ 0 & 0.02 & 0.98 \end{pmatrix}.
 # $$ (own_data-chain)
 #
 # The file does not hold that number. It holds noisy counts of particles, in clusters that wander
@@ -294,9 +297,8 @@ if can_compare:
         how many sets there are nor what to look for.
 
         Simply counting the peaks of each frame, with `cd.count_clusters`, gets {n_miscounted}
-        of them wrong, because noise can split a broad peak in two. The report uses that count for
-        the event "a single cluster". Its flicker inflates the number of such events in the checks
-        below, and can shift the *time from many clusters to one* a little.
+        of them wrong. Counting works here because the sets differ in just that; the analysis does
+        not depend on it. The report uses the count only for the event "a single cluster".
     """)
 else:
     book.say("""

@@ -67,7 +67,10 @@ if radius * n_cells < 3:
 # The opinions follow the same {term}`Langevin equation` as the paper's particles,
 #
 # $$
-# dX_i = -\frac{1}{N} \sum_{j=1}^N U'(X_i - X_j) \, dt + \sigma \, dW_i ,
+# \begin{gathered}
+# dX_i = -\frac{1}{N} \sum_{j=1}^N U'(X_i - X_j) \, dt \\
+# {} + \sigma \, dW_i ,
+# \end{gathered}
 # $$ (own_potential-langevin)
 #
 # where the $W_i$ are independent Brownian motions and $\sigma$ is the noise strength. The
@@ -132,8 +135,8 @@ book.say(rf"""
 # %% [markdown]
 # ## Simulate
 #
-# We simulate the {term}`Dean–Kawasaki equation`, the stochastic partial differential equation
-# ({term}`SPDE`) for the concentration of opinions. A new system needs three numerical choices.
+# We simulate the {term}`Dean–Kawasaki equation`, the {term}`SPDE` for the concentration of
+# opinions. A new system needs three numerical choices.
 #
 # - **The grid** must resolve a cluster. In a camp that holds the share $s$ of the people, everyone
 #   is tied to the centre by a spring of stiffness $s$, so opinions have a standard deviation of
@@ -240,8 +243,8 @@ book.figure(
     alt="A predicted and an observed falling curve.",
 )
 book.say(f"""
-    The dashed line was computed without the fresh runs. It is at most
-    {book.number(largest_error, 2)} from the solid one, where chance allows
+    The predicted survival function (dashed) was computed without the fresh runs. It is at most
+    {book.number(largest_error, 2)} from the measured one (solid), where chance allows
     {book.number(tolerance, 2)}, so the model
     **{"passes" if largest_error <= tolerance else "fails"}** this test. Keep in mind how much that
     tolerance lets through: the observed curve falls by {1 - observed.survival[-1]:.2f} in all.

@@ -17,9 +17,10 @@
 # {term}`relaxation time`, with 20.70 and 21.38. Yet their mean first passage times are 13.48 and
 # 33.15.
 #
-# The cause is the way in which the starting states are averaged. The paper weights them by the
-# stationary distribution, which data that never return cannot determine, and which piles up next to
-# the exit. Weighting them by the observed visits removes most of the sensitivity. We also meet a
+# There are two causes. The paper weights the starting states by the stationary distribution, which
+# data that never return cannot determine, and which piles up next to the exit. Weighting them by
+# the observed visits removes that. And the time depends as much on which states count as the end,
+# which no weights can mend. We also meet a
 # form of transition path theory that needs no stationary distribution.
 #
 # The chapter builds on [Estimating a Markov state model](estimation.ipynb) and
@@ -248,6 +249,48 @@ for example in examples:
 # the matrix has settled, and a tight one lets $\pi(A)$ creep on towards 0, which a time weighted by
 # $\pi$ can follow.
 #
+# ## The target matters as much
+#
+# Where does "one cluster" begin? Several states show one cluster, from a broad one that has just
+# formed to a settled one. So here are the paper's two times on the multichromatic Voronoi cells,
+# for each reasonable pair of sets.
+
+# %%
+voronoi = fit(multichromatic, "voronoi", n_states)
+chain = voronoi.model
+busiest = max(voronoi.A, key=dict(zip(chain.states, chain.visits, strict=True)).get)
+starts = {"many clusters": voronoi.A, "the most visited": [busiest]}
+ends = {
+    "one cluster": voronoi.B,
+    "the last two": voronoi.B[-2:],
+    "the last": voronoi.B[-1:],
+}
+with book.quiet():
+    by_sets = [
+        {"A": start, "B": end} | three_times(chain, starts[start], ends[end])
+        for start in starts
+        for end in ends
+    ]
+
+# %%
+by_sets, published = pd.DataFrame(by_sets), TABLES["multichromatic"]["voronoi"]
+book.table(
+    by_sets.rename(columns={"A": "states in A", "B": "states in B", **QUANTITIES}),
+    f"""The passage for each choice of sets. The states are numbered along the way to the collapse.
+    The paper has {published["mfpt"]} for the MFPT and {published["tpt"]} for the transition
+    time.""",
+    markdown=True,
+)
+by_A, by_B = (by_sets.groupby(other).mfpt.agg(np.ptp).max() for other in "BA")
+nearest = by_sets.loc[abs(by_sets.mfpt - published["mfpt"]).idxmin()]
+book.say(f"""
+    The choice of $A$ moves the MFPT by up to {by_A:.1f}, and that of $B$ by up to {by_B:.1f}. The
+    row nearest to the paper has {nearest.mfpt:.1f} and {nearest.tpt:.1f}, with "{nearest.B}" for
+    $B$. That proves nothing about the paper's sets: among {len(by_sets)} rows that are spread so
+    widely, one may well land near any value in their range.
+""")
+
+# %% [markdown]
 # ## Transition paths from the real start
 #
 # TPT studies the **reactive paths**, the stretches of a trajectory from its last frame in $A$ to

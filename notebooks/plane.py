@@ -116,7 +116,10 @@ book.explorer(
 # clusters with the shares $m$ and $1 - m$ of the particles, a vector $d$ apart,
 #
 # $$
-# |\hat c(k)|^2 = 1 - 2m(1 - m)\,(1 - \cos k \cdot d) .
+# \begin{gathered}
+# |\hat c(k)|^2 = \\
+# 1 - 2m(1 - m)\,(1 - \cos k \cdot d) .
+# \end{gathered}
 # $$ (plane-structure-factor)
 #
 # For the longest waves, which span the box, this changes gradually with $d$. The
@@ -253,11 +256,11 @@ if explained > max(0.7, explained_by_two + 0.2):
     reading = """So the diffusion map has found the gap, but keeps it mostly in its further
     coordinates. A model that is to forecast needs more than the two that we can draw."""
 book.say(f"""
-    The first two coordinates follow the coarsening, from the unclustered start through a to the
-    single cluster d. Frames b and c both have two clusters, but very different prospects: the pair
-    in b is about as far apart as the torus allows, and that in c is close to merging. The first two
-    coordinates explain {max(explained_by_two, 0):.0%} of the variance of the gap, and all
-    {coordinates.shape[-1]} together explain {max(explained, 0):.0%}. {reading}
+    The first two coordinates follow the coarsening, from the unclustered start, through frame a, to
+    the single cluster of frame d. Frames b and c both have two clusters, but very different
+    prospects: the pair in b is about as far apart as the torus allows, and that in c is close to
+    merging. The first two coordinates explain {max(explained_by_two, 0):.0%} of the variance of the
+    gap, and all {coordinates.shape[-1]} together explain {max(explained, 0):.0%}. {reading}
 """)
 
 # %% [markdown]
@@ -299,10 +302,10 @@ outcome = "At least one model exceeds it."
 if max(misses) < allowed:
     outcome = "Both models stay within it, so this test cannot tell them apart."
 book.say(f"""
-    The curve falls by {1 - measured[-1]:.2f}. The Fourier-amplitude model is off by at most
-    {misses[0]:.3f}, and the $L^2$ model by {misses[1]:.3f}. By chance alone, the curves of
-    {n_runs} and of {n_fresh} runs differ by up to {allowed:.3f}, 19 times in 20; this is the bound
-    of the two-sample Kolmogorov–Smirnov test. {outcome}
+    The measured survival function falls by {1 - measured[-1]:.2f} in all. The Fourier-amplitude
+    model misses it by at most {misses[0]:.3f}, and the $L^2$ model by {misses[1]:.3f}. By chance
+    alone, the curves of {n_runs} and of {n_fresh} runs differ by up to {allowed:.3f}, 19 times in
+    20; this is the bound of the two-sample Kolmogorov–Smirnov test. {outcome}
 """)
 
 # %% [markdown]
@@ -535,11 +538,11 @@ book.say(f"""
 # %% [markdown]
 # ## A crystal of clusters
 #
-# With many particles, the better tool is the Dean–Kawasaki equation, a stochastic partial
-# differential equation ({term}`SPDE`) for the concentration. We use it to show a pattern that does
-# not coarsen. Let the particles *repel* each other, through $U(r) = e^{-r^3}$. This potential is so
-# flat at its top that a particle loses little by sitting on a few others, if that keeps it away
-# from the rest. The result is known as a **cluster crystal** {cite:p}`delfau2016`.
+# With many particles, the better tool is the Dean–Kawasaki equation, an {term}`SPDE` for the
+# concentration. We use it to show a pattern that does not coarsen. Let the particles *repel* each
+# other, through $U(r) = e^{-r^3}$. This potential is so flat at its top that a particle loses
+# little by sitting on a few others, if that keeps it away from the rest. The result is known as a
+# **cluster crystal** {cite:p}`delfau2016`.
 #
 # {term}`Linear stability analysis <linear stability analysis>` says when it forms. A small wave
 # with the wave vector $k$ grows on the uniform state at the rate

@@ -12,12 +12,12 @@
 # **How small can a Markov state model be, and still forecast the collapse of trajectories that it
 # has never seen?**
 #
-# The paper {cite:p}`paper` builds a {term}`Markov state model` with about ten states in two
-# diffusion coordinates. That is a good picture of the dynamics, but
-# [its forecasts can be poor](validation.ipynb). The library's `cd.analyse` chooses the distance,
-# the coordinates, the states and the {term}`lag time` by how well they forecast. A few dozen states
-# then suffice to forecast the multichromatic collapse far better, and the Morse collapse somewhat
-# better.
+# The paper {cite:p}`paper` builds a {term}`Markov state model` with a few states in two
+# diffusion coordinates; it gives no number, and we take ten. That is a good picture of the
+# dynamics, but [its forecasts can be poor](validation.ipynb). The library's `cd.analyse` chooses
+# the distance, the coordinates, the states and the {term}`lag time` by how well they forecast. A
+# few dozen states then suffice to forecast the multichromatic collapse far better, and the Morse
+# collapse somewhat better.
 #
 # We first show that result, then explain each step of `cd.analyse`, and finally ask which step
 # brings the gain. The chapter builds on [Diffusion maps](embedding.ipynb),
@@ -34,6 +34,8 @@ seed = 0  # for every random choice
 scheduler = None  # address of a Dask scheduler, if any
 
 # %%
+from functools import partial
+
 import matplotlib.pyplot as plt
 import numpy as np
 import pandas as pd
@@ -84,11 +86,17 @@ if not all(model.B for pair in models.values() for model in pair.values()):
 
 
 # %%
+def model_forecast(reduced, held_out, h):
+    """Each held-out frame's chance of a collapse within h frames."""
+    return reduced.forecast(held_out, h * reduced.embedding.interval).probability
+
+
 def forecaster(example, reduced):
+    """The forecast as a function of the horizon h alone."""
     held_out = example.fresh_embedding
     if reduced.diffusion_map is not example.diffusion_map:  # it has its own coordinates
         held_out = cd.embed(example.fresh_runs, reduced.diffusion_map)
-    return lambda h: reduced.forecast(held_out, h * example.interval).probability
+    return partial(model_forecast, reduced, held_out)
 
 
 forecasts = {example: {} for example in examples}
@@ -204,16 +212,13 @@ def brier(example, forecast, h=horizon, rival=None):
 
 
 # %%
-def binned_regression(example, feature, held_out_feature, n_bins=30):
-    def forecast(h):
-        scored, followed = outcomes(example.embedding[:n_runs], h)
-        edges = np.quantile(feature[scored], np.arange(1, n_bins) / n_bins)
-        bins = np.searchsorted(edges, feature[scored])
-        counts = np.bincount(bins, minlength=n_bins)
-        fractions = np.bincount(bins, followed[scored], n_bins) / counts.clip(1)
-        return fractions[np.searchsorted(edges, held_out_feature)]
-
-    return forecast
+def binned_regression(example, feature, held_out_feature, h, n_bins=30):
+    scored, followed = outcomes(example.embedding[:n_runs], h)
+    edges = np.quantile(feature[scored], np.arange(1, n_bins) / n_bins)
+    bins = np.searchsorted(edges, feature[scored])
+    counts = np.bincount(bins, minlength=n_bins)
+    fractions = np.bincount(bins, followed[scored], n_bins) / counts.clip(1)
+    return fractions[np.searchsorted(edges, held_out_feature)]
 
 
 # %% [markdown]
@@ -244,9 +249,11 @@ for example in examples:
     new_a = held_out_a[example] = amplitudes(example.fresh_runs)
     time, new_time = np.indices(a.shape[:2])[1], np.indices(new_a.shape[:2])[1]
     forecasts[example] |= {
-        "constant": binned_regression(example, time, new_time, n_bins=1),
-        "binned time": binned_regression(example, time, new_time),
-        "binned order parameter": binned_regression(example, a[..., 0], new_a[..., 0]),
+        "constant": partial(binned_regression, example, time, new_time, n_bins=1),
+        "binned time": partial(binned_regression, example, time, new_time),
+        "binned order parameter": partial(
+            binned_regression, example, a[..., 0], new_a[..., 0]
+        ),
     }
 
 # %%
@@ -325,7 +332,10 @@ book.say(f"""
 # target,
 #
 # $$
-# g_h(\xi_t) = w_h \cdot \xi_t + b_h \approx \mathbf 1[\text{frame } t + h \text{ is in } B],
+# \begin{gathered}
+# g_h(\xi_t) = w_h \cdot \xi_t + b_h \\
+# \approx \mathbf 1[\text{frame } t + h \text{ is in } B],
+# \end{gathered}
 # $$
 #
 # where $\mathbf 1[\dots]$ is 1 if the statement is true, and 0 if not. The fit is by least squares,
@@ -401,7 +411,10 @@ book.figure(
 # {eq}`prediction-brier` of these forecasts, averaged over a set $H$ of horizons:
 #
 # $$
-# S = \frac{1}{|H|} \sum_{h \in H} \mathrm{BS}(h), \qquad H = \{1, 2, 4, \dots\} .
+# \begin{gathered}
+# S = \frac{1}{|H|} \sum_{h \in H} \mathrm{BS}(h), \\
+# H = \{1, 2, 4, \dots\} .
+# \end{gathered}
 # $$ (prediction-score)
 #
 # The horizons double until most frames are followed by a collapse, but never exceed a third of a
@@ -439,7 +452,10 @@ book.table(
 # a candidate as tied with the best if
 #
 # $$
-# S - S_\text{best} \le \max\left( 0.03 \, S_\text{best}, \; \text{standard error} \right),
+# \begin{gathered}
+# S - S_\text{best} \le \\
+# \max\left( 0.03 \, S_\text{best}, \; \text{standard error} \right),
+# \end{gathered}
 # $$ (prediction-tie)
 #
 # a variant of the **one-standard-error rule** of statistics. Among the tied candidates, it
@@ -487,8 +503,8 @@ book.figure(
     legend=4,
 )
 book.say("""
-    Follow the lowest dots: each further state buys less, up to the cap of 40. The dots stacked
-    above one another differ only in their lag.
+    The lowest dots are the best scores for each number of states. Each further state improves the
+    score less, up to the cap of 40. The dots stacked above one another differ only in their lag.
 """)
 for example, (excess, n_tied) in choices.items():
     reduced = analyses[example].reduced
@@ -543,6 +559,14 @@ for example in examples:
 
 
 # %%
+def chance_within(model, rows, h):
+    """Of the state 29, from each of these rows; interpolated between whole steps."""
+    steps, fraction = divmod(h / model.lag_time, 1)
+    before = model.hitting_probability(29, model.lag_time * steps)
+    after = model.hitting_probability(29, model.lag_time * (steps + 1))
+    return (before + fraction * (after - before))[rows]
+
+
 def model_on(example, features, held_out_features, lag=3):
     single = example.embedding[:n_runs].n_clusters == 1
     partition = cd.VoronoiPartition(29, seed=seed).fit(features[~single])
@@ -550,14 +574,7 @@ def model_on(example, features, held_out_features, lag=3):
     with book.quiet():
         model = cd.estimate_markov_model(labels, lag, reversible=False)
     rows = np.searchsorted(model.states, partition.predict(held_out_features))
-
-    def forecast(h):  # interpolated between whole steps
-        steps, fraction = divmod(h / lag, 1)
-        before = model.hitting_probability(29, lag * steps)
-        after = model.hitting_probability(29, lag * (steps + 1))
-        return (before + fraction * (after - before))[rows]
-
-    return forecast
+    return partial(chance_within, model, rows)
 
 
 # %% [markdown]
@@ -678,9 +695,10 @@ book.say("""
 # ### Resolution: coordinates and states
 #
 # The first step changes neither the distance nor the diffusion map, only how we cut it into states.
-# Does that need more coordinates, or more states? The candidates of `cd.select_model` tell. Mind
-# that they are standardised, and the paper's set-up is not. Its multichromatic states are nearly
-# slices of $\xi_1$, so it is closer to the line for one coordinate than to that for two.
+# Does that need more coordinates, or more states? To find out, we compare the candidates of
+# `cd.select_model`, which vary both numbers. Mind that their coordinates are standardised, and the
+# paper's are not. The paper's multichromatic states are nearly slices of $\xi_1$, so its set-up is
+# more like a candidate with one coordinate than like one with two.
 
 # %%
 fig, axes = plt.subplots(1, 2, figsize=(6.6, 3.5))
@@ -703,9 +721,10 @@ book.figure(
     legend=4,
 )
 book.say("""
-    Moving along a line adds states. Where a line levels off, its coordinates have nothing more to
-    give, and only a jump to another line can help. More coordinates are not always better: a fixed
-    number of states must then cover more directions, each more coarsely.
+    Each line shows the score as states are added to a fixed number of coordinates. Where it levels
+    off, those coordinates have nothing more to give, and only another number of coordinates can
+    help. More coordinates are not always better: a fixed number of states must then cover more
+    directions, each more coarsely.
 """)
 for example, grid in lowest.items():
     if 2 in grid.columns and 10 in grid.index:
@@ -739,8 +758,9 @@ unweighted, _ = brier(multichromatic, model_on(multichromatic, a, new_a))
 # %%
 weighted = scores[multichromatic]["amplitudes"][0]
 book.say(f"""
-    With the weights it scores {weighted:.3f}, and without them {unweighted:.3f}. And does a
-    diffusion map on the paper's distance beat the forecasts that use none?
+    With the weights that favour long waves, the model on the amplitudes scores {weighted:.3f}, and
+    without them {unweighted:.3f}. And does a diffusion map on the paper's distance beat the
+    forecasts that use none?
 """)
 for example in examples:
     ranked = sorted(names, key=scores[example].get)
@@ -821,8 +841,8 @@ if loses and whitening_hurts:
         ones that K-means cuts, it has only {first_share["TICA"]:.0%} of the variance with TICA and
         {first_share["VAMP"]:.0%} with VAMP. In the input, the order parameter has
         {spread[0] / spread.sum():.0%}. So K-means spends its 29 states on the three faster
-        coordinates. This is no verdict against either method: the last row shows what they achieve
-        when only the slow coordinate is kept.
+        coordinates. This is no verdict against either method: the score of the slowest coordinate
+        alone shows what they achieve when the scale cannot matter.
     """)
 else:
     book.say("On these trajectories, the experiment does not single out the whitening.")
@@ -861,9 +881,9 @@ book.figure(
 
 # %% [markdown]
 # All curves start near 0, because at a short horizon the answer is nearly always no. The constant
-# does worst where the outcome is a toss-up, with a score of ¼. A model's skill is its distance
-# below that curve, and its distance above the grey area is all that a better model could still
-# gain.
+# does worst where the outcome is a toss-up, with a score of ¼. A model's skill is how far it scores
+# below the constant. Its distance above the irreducible error, the grey area, is all that a better
+# model could still gain.
 
 # %%
 book.record(

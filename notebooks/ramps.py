@@ -46,8 +46,8 @@ sizes = book.begin(n_particles=book.integer(200, maximum=1000))
 #
 # A prescribed course of a parameter is called a **protocol**. A `cd.Schedule` gives one by the
 # noise strength $\sigma$ at a few times, and is linear in between. Our **ramp** takes $\sigma$ from
-# 1.2 down to 0.7 and back. We simulate the {term}`Dean–Kawasaki equation`, the stochastic partial
-# differential equation ({term}`SPDE`) for the concentration $c$.
+# 1.2 down to 0.7 and back. We simulate the {term}`Dean–Kawasaki equation`, the {term}`SPDE` for the
+# concentration $c$.
 
 # %%
 HIGH, LOW, LAG_TIME = 1.2, 0.7, 2
@@ -271,8 +271,9 @@ worst = max(errors, key=errors.get)
 book.say(f"""
     The error is largest, at {errors[worst]:.2f}, on the ramp of duration {worst:,}. The right panel
     shows what goes wrong on a fast ramp. In the training starts, the two amplitudes grow together,
-    so the first one tells the second. The fast runs leave that band upwards, as
-    {{eq}}`ramps-growth` predicts. There a state no longer means what it meant in training.
+    so knowing $m_1$ is enough to know the second amplitude. In the fast runs the second amplitude
+    outgrows the first, as {{eq}}`ramps-growth` predicts. There a state no longer means what it
+    meant in training.
 """)
 failing = [duration for duration in durations if errors[duration] > 0.1]
 if failing:

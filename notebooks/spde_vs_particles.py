@@ -13,10 +13,9 @@
 # for?**
 #
 # The paper {cite:p}`paper` asks about $N$ interacting particles. But its data come from the
-# **{term}`Dean–Kawasaki equation`**, a stochastic partial differential equation
-# ({term}`SPDE`) for their {term}`concentration profile` $c(x, t)$, solved on a grid.
-# [Validating a Markov state model](validation.ipynb) tested the model against those data. No such
-# test can show whether the data themselves are right.
+# **{term}`Dean–Kawasaki equation`**, an {term}`SPDE` for their {term}`concentration profile`
+# $c(x, t)$, solved on a grid. [Validating a Markov state model](validation.ipynb) tested the model
+# against those data. No such test can show whether the data themselves are right.
 #
 # So here we simulate both descriptions from the [first chapter on the paper](model.ipynb), and vary
 # the time step and the grid as well. The choice between the SPDE and the particles turns out to

@@ -73,13 +73,12 @@ book.explorer(
 # differential equation ({term}`SPDE`), which `cd.simulate_spde` solves. Each run starts from a
 # uniform concentration, and is saved once per time unit; a saved profile is a **{term}`frame`**.
 #
-# `cd.analyse` then takes three steps, which together are a **{term}`coarse-graining`**: they
-# replace a description that has many variables by one that has few.
+# `cd.analyse` then takes three steps, which replace a description that has many variables by one
+# that has few.
 #
 # 1. **Embed.** A profile has 256 values, but those that occur differ in only a few ways. A
 #    **{term}`diffusion map`** finds coordinates $\xi_1, \xi_2, \dots$, of which the first few
-#    matter most, such that similar profiles lie close together. They are
-#    **{term}`collective variables <collective variable>`**, learnt from the data.
+#    matter most, such that similar profiles lie close together. They are learnt from the data.
 # 2. **Discretise.** The space of these coordinates is cut into numbered regions, the *states*. Each
 #    run becomes a sequence of numbers.
 # 3. **Count.** The share of the frames in state $k$ that are followed, a **{term}`lag time`**
@@ -105,12 +104,18 @@ book.explorer(
 found
 
 # %% [markdown]
-# Read the table across: what the model predicts should agree with what can be measured on the runs
-# without it. The second row is a **{term}`mean first passage time`**: the wait that is left,
-# averaged over the frames with many clusters. The second table has the two sets, before the
-# collapse and after it, with their shares of the frames and their lifetimes. Each line below it is
-# one check, and [the chapter on the verdict](verdict.ipynb) explains them all. The last paragraph
-# lists settings and scores, which you can skip for now.
+# The first line is the verdict, with its reason. The rest is the evidence, in four parts.
+#
+# - **The times.** The first row is $T_1$. The second is the wait that is left until the collapse,
+#   averaged over the frames with many clusters. Each is given twice: as the model predicts it, and
+#   as measured on the runs without any model. The two should agree within their brackets, which
+#   hold 95% intervals.
+# - **The sets.** There are two, before the collapse and after it. The table gives each one's share
+#   of the frames, and how long it lasts.
+# - **The checks.** Each line asks one question, such as whether there were enough collapses to
+#   measure a time. [The chapter on the verdict](verdict.ipynb) explains them all.
+# - **The settings.** The last paragraph says what `cd.analyse` chose, and how much better its model
+#   forecasts than a simple rule would.
 #
 # ## The paper's model
 #
@@ -155,7 +160,8 @@ book.figure(
 # clusters. The frames with a single cluster gather at one end of $\xi_1$.
 #
 # Here are the three steps with the paper's choices: the $L^2$ distance between profiles, two
-# coordinates, and ten states, each the {term}`Voronoi cell` of a centre.
+# coordinates, and states that are the regions nearest to a few centres. The paper does not say how
+# many states it takes. We take ten.
 
 # %%
 dmap = cd.DiffusionMap(metric="l2", epsilon=1.0, n_components=2).fit(runs[:5])
@@ -172,7 +178,7 @@ A, B = cd.cluster_sets(labels, cd.count_clusters(runs))
 # ## A test on new runs
 #
 # Both models have only been compared with the runs that they were fitted on. The real test is on
-# **{term}`held-out data`**: new runs, which neither fitted nor chose a model. We record when each
+# new runs, which neither fitted nor chose a model. We record when each
 # collapses, and compare the **{term}`survival function`**, the fraction of runs that have not
 # collapsed yet, with each model's prediction of it.
 
@@ -182,7 +188,9 @@ collapsed = cd.count_clusters(fresh) == 1
 observed = cd.kaplan_meier(cd.first_passage_times(collapsed, interval=1.0))
 predicted = {
     "cd.analyse": found.reduced.survival(),
-    "the paper's ten states": cd.predicted_survival(model, B, labels, interval=1.0),
+    "the paper's method, ten states": cd.predicted_survival(
+        model, B, labels, interval=1.0
+    ),
 }
 
 # %%
@@ -195,7 +203,7 @@ ours, papers = (abs(curve - observed(fresh.time)).max() for curve in predicted.v
 book.say(f"""
     The observed curve starts flat, because the four clusters must first form and grow uneven. Then
     it falls roughly exponentially. The model of `cd.analyse`, with
-    {len(found.reduced.model.states)} states, misses it by at most {ours:.2f}, and the paper's ten
+    {len(found.reduced.model.states)} states, misses it by at most {ours:.2f}, and the one with ten
     states by {papers:.2f}. The ten states give $T_1 = {model.timescales(1)[0]:.1f}$, against
     {found.reduced.model.timescales(1)[0]:.1f} for the model in the table above.
 """)

@@ -153,9 +153,10 @@ book.table(
 # - another {term}`bandwidth` $\varepsilon$ of the diffusion map's kernel;
 # - other training trajectories for the diffusion map.
 #
-# The last two change the embedding, and so bring new Voronoi cells too. Embedding is slow, so they
-# use only a part of the ensemble, and are compared with the default on that same part. The first
-# function below fits a model and returns its two times. The second makes a new embedding.
+# A new bandwidth or new training trajectories change the embedding, and so bring new Voronoi cells
+# too. Embedding is slow, so these two trials use only a part of the ensemble, and are compared with
+# the default on that same part. The first function below fits a model and returns its two times.
+# The second makes a new embedding.
 
 
 # %%
@@ -452,11 +453,12 @@ for title in titles:
     """)
 
 # %% [markdown]
-# The crosses tell two causes apart. Where an outlying bar has its cross beside it, the outlier
-# comes from the *states*: other trajectories give the same odd value on them. The interval is then
-# right for those states, and wrong as a forecast of the next experiment. Where the cross lies far
-# from its bar, the part's own counts are to blame: they hold or lack a few rare transitions, and
-# resampling cannot produce a transition that was never seen.
+# An outlier can come from a part's states or from its counts. To tell which, each cross shows the
+# MFPT that the other trajectories give on that part's states. Where an outlying bar has its cross
+# beside it, the outlier comes from the *states*: other trajectories give the same odd value on
+# them. The interval is then right for those states, and wrong as a forecast of the next experiment.
+# Where the cross lies far from its bar, the part's own counts are to blame: they hold or lack a few
+# rare transitions, and resampling cannot produce a transition that was never seen.
 #
 # How can the states matter so much? A state belongs to $A$ if more than half of its frames show
 # many clusters. In each multichromatic part, let us look at the *edge* of $A$, the state with the

@@ -16,7 +16,10 @@
 # $\tau$ is the {term}`lag time`, then
 #
 # $$
-# \mathbb P(X_{t + \tau} \mid X_t, X_{t - \tau}, \dots) = \mathbb P(X_{t + \tau} \mid X_t) .
+# \begin{gathered}
+# \mathbb P(X_{t + \tau} \mid X_t, X_{t - \tau}, \dots) \\
+# = \mathbb P(X_{t + \tau} \mid X_t) .
+# \end{gathered}
 # $$
 #
 # In words, once we know the present state, the past says nothing more about the future. That is
@@ -213,7 +216,10 @@ for example, i in ((multichromatic, 0), (morse, 0), (morse, 1)):
         f"- The {example.title} $T_{i + 1}$ goes from {book.number(first)} to "
         f"{book.number(last)}. {finding if trend else 'That is within its error bar.'}"
     )
-book.say("Follow each line from the left until it meets the grey area, if it does.")
+book.say("""
+    A Markov chain would keep each timescale level as the lag grows. Judge each line only up to the
+    grey area, if it reaches it.
+""")
 book.say("\n".join(findings))
 
 # %% [markdown]
@@ -312,7 +318,7 @@ book.figure(
     legend=4,
 )
 book.say("""
-    Lines and dots agree at the first step by construction, since the model was fitted to it. Memory
+    Model and data agree at the first step by construction, since the model was fitted to it. Memory
     shows as a gap that opens at later times.
 """)
 

@@ -147,7 +147,7 @@ wrong = (study.called != study["has sets"]).groupby(study.kind, sort=False).sum(
 if wrong.any():
     worst = wrong[wrong > 0].sort_values(ascending=False, kind="stable")[:5]
     listed = ", ".join(f"*{name}* ({n} of {n_seeds})" for name, n in worst.items())
-    book.say(f"The wrong verdicts are not spread evenly. Most are on {listed}.")
+    book.say(f"The kinds with the most wrong verdicts: {listed}.")
 if n_seeds < 10:
     book.say("""
         So few recordings of a kind say little about that kind alone. The `paper` size, or a
@@ -226,7 +226,10 @@ for has_sets, title in (True, "Kinds with sets"), (False, "Kinds without sets"):
 # level $y$ in one step. That is the **flux**
 #
 # $$
-# Z(y) = \#\{\, t : y \text{ lies between } y_t \text{ and } y_{t+1} \,\},
+# \begin{gathered}
+# Z(y) = \#\{\, t : y \text{ lies between } \\
+# y_t \text{ and } y_{t+1} \,\},
+# \end{gathered}
 # $$ (verdict-flux)
 #
 # and $-\log Z$ is the **cut-based {term}`free energy`** {cite:p}`krivov2006`. Stretching the

@@ -50,7 +50,10 @@ sizes = book.begin(
 # the **{term}`Langevin equation`**
 #
 # $$
-# dX_i = -\frac1N \sum_{j:\, |X_i - X_j| \le R} (X_i - X_j)\, dt + \sigma\, dW_i .
+# \begin{gathered}
+# dX_i = -\frac1N \sum_{j:\, |X_i - X_j| \le R} (X_i - X_j)\, dt \\
+# {} + \sigma\, dW_i .
+# \end{gathered}
 # $$ (walls-confidence)
 #
 # So everyone drifts towards the mean of the opinions that they can hear. The independent Brownian
@@ -64,7 +67,10 @@ sizes = book.begin(
 # **no-flux boundary condition**
 #
 # $$
-# c\,(U' * c) + \tfrac{\sigma^2}{2}\, \partial_x c = 0 \quad \text{at } x = \pm L/2.
+# \begin{gathered}
+# c\,(U' * c) + \tfrac{\sigma^2}{2}\, \partial_x c = 0 \\
+# \text{at } x = \pm L/2.
+# \end{gathered}
 # $$
 #
 # The convolution $U' * c$ sums the forces from all other people. The condition says that drift and
@@ -188,14 +194,14 @@ else:
         "By that cautious bound, these runs are too few to refute either prediction."
     )
 book.say(f"""
-    Compare the solid curves first: the further right a curve lies, the longer the crowd stays
-    divided. Counting up to the end of a run, the mean wait is
+    The solid curves are the measured survival functions: the further right one lies, the longer the
+    crowd stays divided. Counting up to the end of a run, the mean wait is
     **{book.number(between_walls.restricted_mean, 2)} between walls and
     {book.number(round_ring.restricted_mean, 2)} on the ring**.
 
-    Then compare the dashed curves with the black one. The model misses it by at most
-    {model_miss:.2f}, and the constant rate by {rate_miss:.2f}. The curves of {n_runs} and of
-    {n_fresh} runs differ by up to {by_chance:.2f} by chance alone, 19 times in 20 (the
+    The dashed curves try to predict the survival function between walls, in black. The model misses
+    it by at most {model_miss:.2f}, and the constant rate by {rate_miss:.2f}. The curves of {n_runs}
+    and of {n_fresh} runs differ by up to {by_chance:.2f} by chance alone, 19 times in 20 (the
     Kolmogorov–Smirnov bound). {outcome}
 """)
 
@@ -217,7 +223,10 @@ book.say(f"""
 # $V(x) = x^4/4 - x^2/2$ this is the **Desai–Zwanzig model** {cite:p}`dawson1983`:
 #
 # $$
-# dX_i = -(X_i^3 - X_i)\, dt - (X_i - m)\, dt + \sigma\, dW_i .
+# \begin{gathered}
+# dX_i = -(X_i^3 - X_i)\, dt \\
+# {} - (X_i - m)\, dt + \sigma\, dW_i .
+# \end{gathered}
 # $$ (walls-wells)
 #
 # The first term draws a person to one of two parties, at $x = \pm 1$. The second draws them to the
@@ -262,7 +271,10 @@ book.figure(
 # the more, the weaker the noise is:
 #
 # $$
-# c_m(x) = \frac{1}{Z(m)} \exp\Big(-\frac{2}{\sigma^2}\big(\tfrac14 x^4 - mx\big)\Big).
+# \begin{gathered}
+# c_m(x) = \\
+# \frac{1}{Z(m)} \exp\Big(-\frac{2}{\sigma^2}\big(\tfrac14 x^4 - mx\big)\Big).
+# \end{gathered}
 # $$ (walls-boltzmann)
 #
 # Here $Z(m)$ scales the mass to 1. This profile must have the mean that we assumed, which gives the
@@ -490,8 +502,8 @@ book.say(f"""
     that nothing changes is right until the crowd switches, and then badly wrong. The model knows
     the chance of a switch, and shrinks its forecast towards 0 accordingly. Much error must remain:
     half a relaxation time ahead, even a perfect model of two states has $1 - 1/e = 0.63$, since
-    nothing tells when the switch will come. The rows scatter about that value, partly because each
-    forecast is rounded to whole steps of its model.
+    nothing tells when the switch will come. The errors for the different crowds scatter about that
+    value, partly because each forecast is rounded to whole steps of its model.
 """)
 
 # %%

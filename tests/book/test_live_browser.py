@@ -35,7 +35,11 @@ def file(reduced, tmp_path_factory):
         new_output("display_data", call.args[0], metadata=call.kwargs["metadata"])
         for call in display.call_args_list
     ]
-    folder, page, notebook = tmp_path_factory.mktemp("live"), "notebooks/tour", cases.notebook_of(shown)
+    folder, page, notebook = (
+        tmp_path_factory.mktemp("live"),
+        "notebooks/tour",
+        cases.notebook_of(shown),
+    )
     notebook.cells.insert(0, new_markdown_cell("# A page"))
     html = single_file(render([page], {page: notebook}, folder), page)
     (folder / "page.html").write_text(html, "utf-8")

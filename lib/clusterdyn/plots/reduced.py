@@ -6,7 +6,7 @@ from typing import Any  # noqa: TID251
 import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.cm import ScalarMappable
-from matplotlib.colors import LinearSegmentedColormap, ListedColormap, Normalize
+from matplotlib.colors import LinearSegmentedColormap, ListedColormap, Normalize, to_rgba
 from matplotlib.patches import FancyArrowPatch, Patch, PathPatch
 from matplotlib.path import Path
 from matplotlib.patheffects import withStroke
@@ -24,9 +24,10 @@ from clusterdyn.reduction import ReducedModel, Selection
 _PIXELS = 400
 _MOST_DOTS = 4000
 _MOST_OUTLINES = 100
-_PALE = LinearSegmentedColormap.from_list("pale", ["#FFFBF0", ORANGE])  # arrows show on all of it
+_PALE = LinearSegmentedColormap.from_list("pale", ["#F5CD6B", ORANGE, "#7A3B00"])
+_TINT = 0.2  # the opacity of the cells, whose frames have the full colour
 _ODDS = LinearSegmentedColormap.from_list(
-    "odds", ["#40004B", "#9970AB", "#F7F0B0", "#5AAE61", "#00441B"]
+    "odds", ["#40004B", "#9970AB", "#D8C23A", "#5AAE61", "#00441B"]
 )
 _BETWEEN = "#DDDDDD"
 _SET_COLOURS = (SKY, VERMILION, GREEN, ORANGE, PURPLE, BLUE)
@@ -41,7 +42,7 @@ def plot_states(
     ax: Axes | None = None,
     **colours: Any,
 ) -> Axes:
-    """The cells, coloured by one value for each of ``reduced.model.states``.
+    """A sample of the frames in their tinted cells, coloured by a value for each model state.
 
     A partition of other than two coordinates cannot be drawn as cells; its frames are coloured
     instead. ``label`` adds a colour bar, and ``numbers`` writes each state's label on its cell.
@@ -60,6 +61,8 @@ def plot_states(
     if reduced.n_components == 2:
         x, y, cells = _raster(reduced, points, ax)
         painted = ax.pcolormesh(x, y, table[cells], rasterized=True, **colours)
+        painted.autoscale_None()
+        painted.set_alpha(_TINT)
         for state in np.unique(cells[cells >= 0]) if len(table) <= _MOST_OUTLINES else ():
             rows, columns = np.nonzero(cells == state)
             ys, xs = (slice(max(k.min() - 1, 0), k.max() + 2) for k in (rows, columns))
@@ -67,14 +70,16 @@ def plot_states(
             if state in places:  # the middle of what is drawn, since frames crowd along one curve
                 middle = np.hypot(rows - rows.mean(), columns - columns.mean()).argmin()
                 places[state] = x[columns[middle]], y[rows[middle]]
-        ax.scatter(dots_x, dots_y, s=1, color="0.25", alpha=0.3, linewidths=0)
+        shown = table[labels[dots]]
+        shades = np.where(np.isnan(shown)[:, None], to_rgba("0.35"), painted.to_rgba(shown))
+        ax.scatter(dots_x, dots_y, s=3.5, color=shades, linewidths=0)
     else:
         painted = ax.scatter(dots_x, dots_y, s=5, c=table[labels[dots]], linewidths=0, **colours)
     halo = [withStroke(linewidth=2, foreground="white")]
     for state, (across, up) in places.items():
         ax.text(across, up, str(state), size=8, ha="center", va="center", path_effects=halo)
     if label is not None:
-        ax.figure.colorbar(painted, ax=ax, label=label)
+        ax.figure.colorbar(ScalarMappable(painted.norm, painted.cmap), ax=ax, label=label)
     ax.set(xlabel=coordinate_label(0), ylabel=coordinate_label(1))
     return ax
 
@@ -122,7 +127,7 @@ def plot_committor(
     decades = np.arange(1, int(1e-9 - np.log10(closest)) + 1)
     small = 10.0 ** -decades[:: 1 + len(decades) // 5]
     ticks = np.array([*small[::-1], 0.5, *(1 - small)])
-    bar.set_ticks(logit(ticks), labels=[f"{tick:.15f}".rstrip("0") for tick in ticks])
+    bar.set_ticks(logit(ticks), labels=[_near_zero_or_one(tick) for tick in ticks])
     bar.set_label("forward committor $q^+$")
     _legend(ax, {"$A$": SKY, "$B$": VERMILION})
     return ax
@@ -182,7 +187,7 @@ def plot_transitions(
     # A way out that no trajectory took, and only reversibility supplies, gets no arrow.
     counts = np.asarray(reduced.model.counts)
     for state in np.flatnonzero(counts.sum(axis=1) > counts.diagonal()):
-        _arrow(ax, places[state], jumps[state] @ places / jumps[state].sum(), BLUE, 1.2)
+        _arrow(ax, places[state], jumps[state] @ places / jumps[state].sum(), BLACK, 0.7, bend=0.25)
     return ax
 
 
@@ -243,6 +248,13 @@ def plot_selection(selection: Selection, *, ax: Axes | None = None) -> Axes:
     return ax
 
 
+def _near_zero_or_one(chance: float) -> str:
+    power = round(np.log10(min(chance, 1 - chance)))
+    if power >= -4:
+        return f"{chance:.4f}".rstrip("0")
+    return f"${'1 - ' if chance > 0.5 else ''}10^{{{power}}}$"
+
+
 def _legend(ax: Axes, colours: Mapping[str, str]) -> None:
     handles = [Patch(color=colour, label=name) for name, colour in colours.items()]
     ax.legend(handles=handles, loc="lower right", frameon=True, framealpha=0.9)
@@ -289,6 +301,6 @@ def _arrow(
     width: float,
     bend: float = 0,
 ) -> None:
-    style: Any = {"arrowstyle": "-|>", "mutation_scale": 9 + width, "shrinkA": 0, "shrinkB": 0}
+    style: Any = {"arrowstyle": "-|>", "mutation_scale": 6 + 2 * width, "shrinkA": 0, "shrinkB": 2}
     path = f"arc3,rad={bend}"
     ax.add_patch(FancyArrowPatch(start, end, color=colour, lw=width, connectionstyle=path, **style))

@@ -1,4 +1,4 @@
-"""Looking at built pages in a headless browser, with the network cut off."""
+"""Looking at built pages in headless Chromium, with the network cut off."""
 
 import contextlib
 import io
@@ -46,15 +46,6 @@ def chromium() -> Iterator[Browser]:
 
 
 @contextlib.contextmanager
-def firefox() -> Iterator[Browser]:
-    """Start the Firefox on the PATH, which Playwright drives by WebDriver BiDi."""
-    if (program := shutil.which("firefox-esr") or shutil.which("firefox")) is None:
-        raise ValueError("no Firefox on the PATH; install it")
-    with sync_playwright() as playwright:
-        yield playwright.firefox.launch(channel="moz-firefox", executable_path=program)
-
-
-@contextlib.contextmanager
 def visit(
     browser: Browser, file: Path, screen: str = "desktop", *, dark: bool = False, **options: Any
 ) -> Iterator[tuple[Page, list[str]]]:
@@ -69,9 +60,6 @@ def visit(
         route.abort()
 
     options = {"viewport": SCREENS[screen], "color_scheme": "dark" if dark else "light", **options}
-    if browser.browser_type.name == "firefox":  # it cannot be told what the reader prefers
-        preferences = ("color_scheme", "reduced_motion", "forced_colors", "contrast")
-        options |= dict.fromkeys(preferences, "null")
     with browser.new_context(**options) as context:
         context.route(lambda url: not url.startswith(("file:", "data:", "blob:")), block)
         page = context.new_page()

@@ -1,13 +1,20 @@
 """Numbers and users' text, made fit for a sentence."""
 
+import functools
 import math
 import numbers
 import re
 import string
 from typing import SupportsFloat
 
+from clusterdyn_book.pages.locations import SOURCES
+
 _PUNCTUATION = re.compile(f"[{re.escape(string.punctuation)}]")
 _ROLE = re.compile(r"\{(term|eq|cite:[pt])\}`([^`<]*?)\s*(?:<[^`>]*>)?`")
+_LABELLED_EQUATION = re.compile(r"(?m)^\$\$ \(([\w-]+)\)$")
+_ADMONITION = re.compile(
+    r"(?ms)^:::\{(admonition|note|tip|warning)\} *([^\n]*)\n(?::\w+:[^\n]*\n)*(.*?)^:::$"
+)
 _SUPERSCRIPT = str.maketrans("-0123456789", "⁻⁰¹²³⁴⁵⁶⁷⁸⁹")
 
 
@@ -26,10 +33,28 @@ def without_roles(myst: str) -> str:
     """Markdown for a notebook, where links to terms, equations and the literature would be raw.
 
     >>> without_roles("{term}`Lags <lag time>` in {eq}`ulam` {cite:p}`paper`")
-    'Lags in (ulam) [paper]'
+    'Lags in (ulam) [Wehlitz et al. 2026]'
     """
-    forms = {"term": "{}", "eq": "({})"}
-    return _ROLE.sub(lambda role: forms.get(role[1], "[{}]").format(role[2]), myst)
+
+    def plain(role: re.Match[str]) -> str:
+        if role[1].startswith("cite"):
+            return f"[{'; '.join(_author_and_year(key.strip()) for key in role[2].split(','))}]"
+        return f"({role[2].replace('_', '-')})" if role[1] == "eq" else role[2]
+
+    text = _ROLE.sub(plain, myst)
+    text = _LABELLED_EQUATION.sub(lambda label: f"\\tag{{{label[1].replace('_', '-')}}}\n$$", text)
+    return _ADMONITION.sub(lambda box: f"**{box[2] or box[1].capitalize()}**\n\n{box[3]}", text)
+
+
+@functools.cache
+def _author_and_year(key: str) -> str:
+    entries = (SOURCES / "book" / "references.bib").read_text(encoding="utf-8").split("\n@")
+    entry = next((entry for entry in entries if f"{{{key}," in entry), "")
+    authors, year = re.search(r"author\s*= \{(.*)", entry), re.search(r"year\s*= \{(\d+)", entry)
+    if not (authors and year):
+        return key
+    first = re.sub(r"\\\W|\\\w(?=\{)|[{}]", "", authors[1].split(",")[0])  # without TeX's accents
+    return f"{first}{' et al.' if ' and ' in authors[1] else ''} {year[1]}"
 
 
 def number(value: SupportsFloat, digits: int = 3, *, tex: bool = False) -> str:

@@ -60,7 +60,9 @@ def live_scene(
         raise ValueError("the page simulates Multichromatic({1: 1, 4: a}) on 256 cells of 2π")
     is_plain = dmap.metric == "spectrum" and isinstance(dmap.preparation_, ToMass | None)
     if not (is_plain and isinstance(partition, cd.ForecastPartition) and partition.counted):
-        raise ValueError('reduced must be from cd.analyse(runs, metric="spectrum"), with a collapse')
+        raise ValueError(
+            'reduced must be from cd.analyse(runs, metric="spectrum"), with a collapse'
+        )
     spike = np.eye(_RING.n_cells)[0]  # all its Fourier sums are 1, which leaves the weights
     vectors = dmap.extension().weighted_vectors[[*range(reduced.n_components), -1]]
     arrays = {

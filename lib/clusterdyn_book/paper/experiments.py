@@ -4,8 +4,11 @@ Simulations and embeddings come through the cache. The chapters on the paper do 
 with calls of the library; :meth:`Experiment.reduce` and :func:`both` are shorthand for the others.
 """
 
+from collections.abc import Iterator
+from contextlib import contextmanager
 from dataclasses import dataclass, replace
 from functools import cached_property
+from pathlib import Path
 from typing import Any  # noqa: TID251
 
 import xarray as xr
@@ -96,9 +99,13 @@ class Experiment:
 
     def embed(self, runs: xr.DataArray) -> cd.Embedding:
         """The leading trajectories of a simulation in this experiment's coordinates, cached."""
+        store = self.embedding_store(runs)
+        return cd.embed(runs, self.diffusion_map, store=store, client=client(self.scheduler))
+
+    def embedding_store(self, runs: xr.DataArray) -> Path:
+        """Where the cache keeps these runs in this experiment's coordinates."""
         made_by = sorted(item for item in runs.attrs.items() if "negative_mass" not in item[0])
-        path = store_path("embedding", self.embedding_key, made_by, runs.shape)
-        return cd.embed(runs, self.diffusion_map, store=path, client=client(self.scheduler))
+        return store_path("embedding", self.embedding_key, made_by, runs.shape)
 
     @property
     def embedding_key(self) -> tuple[object, ...]:
@@ -145,6 +152,13 @@ def experiment(name: str, sizes: Profile, **changes: Any) -> Experiment:
 
 def simulate_and_embed(example: Experiment) -> tuple[xr.DataArray, cd.Embedding]:
     """The runs and their embedding, from the cache. Without clusters, the page ends with why."""
+    with stop_if_unusable(example):
+        return example.runs, example.embedding
+
+
+@contextmanager
+def stop_if_unusable(example: Experiment) -> Iterator[None]:
+    """End the page with the reason if no clusters form, or if the work within cannot be done."""
     system = example.system
     if system.expected_clusters() == 0:
         stop(
@@ -159,7 +173,7 @@ def simulate_and_embed(example: Experiment) -> tuple[xr.DataArray, cd.Embedding]
     if counts.max() < 1 and counts.min() >= 0:
         stop(f"No clusters formed in the first {len(counts)} trajectories. Try a smaller σ.")
     try:
-        return example.runs, example.embedding
+        yield
     except ValueError as error:  # a later blow-up, or profiles too negative to be densities
         stop(f"These settings give no usable ensemble: {escape(error)}.")
 

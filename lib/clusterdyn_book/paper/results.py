@@ -59,7 +59,9 @@ def side_by_side(
     for ax, (partition, reduced) in zip(axes, models.items(), strict=True):
         before = set(fig.axes)
         draw(reduced, ax)
-        ax.set_title(f"{PARTITIONS[partition]}, {len(reduced.model.states)} states")
+        letter = "a" if ax is axes[0] else "b"
+        title = f"({letter}) {PARTITIONS[partition]}, {len(reduced.model.states)} states"
+        ax.set_title(title, loc="left")
         ax.label_outer()
         if ax is axes[0]:
             for extra in [*(set(fig.axes) - before), *filter(None, [ax.get_legend()])]:
@@ -106,9 +108,9 @@ def plot_metastable_sets(reduced: cd.ReducedModel, ax: Axes) -> None:
     plots.plot_sets(reduced, metastable_sets(reduced), numbers=True, ax=ax)
 
 
-def plot_passage(reduced: cd.ReducedModel, ax: Axes) -> None:
+def plot_passage(reduced: cd.ReducedModel, ax: Axes, closest: float = 1e-4) -> None:
     """The numbered cells, with A, B and the committor between them."""
-    plots.plot_committor(reduced, reactive_paths(reduced), numbers=True, ax=ax)
+    plots.plot_committor(reduced, reactive_paths(reduced), closest=closest, numbers=True, ax=ax)
 
 
 def plot_split(run: xr.DataArray, time: float, smoothing: float = 0) -> Axes:

@@ -29,7 +29,7 @@ READERS: dict[str, Callable[..., xr.DataArray]] = {
 }
 
 #: The example hops between one, two and three clusters.
-EXAMPLE_CHAIN = cd.MarkovModel([[0.98, 0.02, 0], [0.02, 0.95, 0.03], [0, 0.05, 0.95]], 0.5)
+EXAMPLE_CHAIN = cd.MarkovModel([[0.95, 0.05, 0], [0.02, 0.95, 0.03], [0, 0.02, 0.98]], 0.5)
 
 _EXAMPLE_FRAMES = (1000, 800, 700, 500)
 _LISTS = ("axis", "columns", "dims", "position", "variable")
@@ -159,7 +159,8 @@ def _example_runs(seed: int) -> Iterator[tuple[NDArray[np.int64], pd.DataFrame]]
     for n_frames in _EXAMPLE_FRAMES:
         n_clusters = 1 + EXAMPLE_CHAIN.simulate(n_frames - 1, 1, int(rng.integers(2**31)))
         angle = 2 * np.pi * x / 6 - rng.normal(0, 0.05, (n_frames, 1)).cumsum(axis=0)
-        sharpness = rng.uniform(1.5, 2.5, (n_frames, 1))
+        # Clusters are equally wide however many there are; noise would split a broad one.
+        sharpness = rng.uniform(1.5, 2.5, (n_frames, 1)) * (3 / n_clusters[:, None]) ** 2
         density = np.exp(sharpness * np.cos(n_clusters[:, None] * angle))
         # Inverting the cumulative sum draws alike on all processors; rng.multinomial need not.
         edges = density.cumsum(axis=1) / density.sum(axis=1, keepdims=True)
