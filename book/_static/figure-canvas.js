@@ -16,8 +16,12 @@
   function sheet(canvas) {
     const style = getComputedStyle(canvas), ratio = devicePixelRatio, g = canvas.getContext("2d");
     const width = canvas.clientWidth, height = canvas.clientHeight;
-    [canvas.width, canvas.height] = [width * ratio, height * ratio];
-    g.scale(ratio, ratio);
+    const pixels = [width, height].map(side => Math.floor(side * ratio));
+    // Setting the size takes new memory, which is slow to do for every picture.
+    if (canvas.width !== pixels[0] || canvas.height !== pixels[1]) [canvas.width, canvas.height] = pixels;
+    g.setTransform(ratio, 0, 0, ratio, 0, 0);
+    g.clearRect(0, 0, width, height);
+    g.globalAlpha = 1;
     Object.assign(g, { font: `11px ${style.fontFamily}`, textBaseline: "middle", lineJoin: "round" });
     const [ink, muted, rule, paper, move] = ["ink", "muted", "rule", "paper", "move"]
       .map(name => style.getPropertyValue(`--${name}`));

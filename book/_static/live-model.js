@@ -39,8 +39,9 @@
     const amplitudes = profile => Float64Array.from(scales, (scale, mode) => {
       let real = 0, imaginary = 0;
       for (let cell = 0; cell < nCells; cell++) {
-        real += profile[cell] * cosine[mode * cell % nCells];
-        imaginary += profile[cell] * sine[mode * cell % nCells];
+        const phase = (mode * cell) & (nCells - 1);  // the remainder, as nCells is a power of two
+        real += profile[cell] * cosine[phase];
+        imaginary += profile[cell] * sine[phase];
       }
       return scale * Math.hypot(real, imaginary);
     });

@@ -12,7 +12,7 @@ from tests.book.test_browser import FAULTS_OF_THE_PAGE, HTML
 pytestmark = pytest.mark.browser
 
 READY = """await Promise.all(
-    [window.MathJax?.startup?.promise, window.explorersReady, window.liveReady, document.fonts.ready]
+    [window.MathJax?.startup?.promise, explorersReady, liveReady, document.fonts.ready]
 );"""
 
 

@@ -6,6 +6,7 @@ from pathlib import Path
 
 import pytest
 
+from clusterdyn_book import NOTEBOOKS
 from clusterdyn_book.execution.execute import execute, stop_reason
 
 HERE = Path(__file__).parent
@@ -23,5 +24,8 @@ def test_a_released_notebook_runs_to_its_end(commit, chapter, tmp_path):
     shown = subprocess.run(command, cwd=HERE, capture_output=True)
     if shown.returncode:
         pytest.skip(f"this clone lacks the commit {commit}; run git fetch --unshallow")
+    today = NOTEBOOKS / f"{chapter}.py"
+    if today.exists() and today.read_bytes() == shown.stdout:
+        pytest.skip("it is today's chapter, which nbval runs")
     (source := tmp_path / f"{chapter}.py").write_bytes(shown.stdout)
     assert stop_reason(execute(source, {"profile": "tiny"})) is None

@@ -14,7 +14,6 @@ from clusterdyn.plots.profiles import coordinate_label
 from clusterdyn_book.pages.figures import show
 from clusterdyn_book.pages.scene import RAMP, Scene, cloud, forecasts
 
-_N_MODES = 48  # beyond these a profile has only noise, which the distance weighs by 1 / k
 _RING = Grid.of(2 * np.pi, 256)
 
 
@@ -66,8 +65,8 @@ def live_scene(
     spike = np.eye(_RING.n_cells)[0]  # all its Fourier sums are 1, which leaves the weights
     vectors = dmap.extension().weighted_vectors[[*range(reduced.n_components), -1]]
     arrays = {
-        "training": weighted_moduli(dmap.training_profiles_, _RING)[:, :_N_MODES].astype("<f4"),
-        "scales": weighted_moduli(spike, _RING)[:_N_MODES].astype("<f8"),
+        "training": weighted_moduli(dmap.training_profiles_, _RING).astype("<f4"),
+        "scales": weighted_moduli(spike, _RING).astype("<f8"),
         "vectors": vectors.astype("<f8"),
         "projection": partition.projection_.T.astype("<f8"),
         "centres": (partition.centres_ @ partition.projection_).astype("<f8"),
