@@ -495,7 +495,7 @@ if can_compare:
         measure {measured}. On the true numbers of clusters, the two estimators give
         {this_recording[0]:.1f} and {this_recording[1]:.1f}. **So the gap is there even with perfect
         sets and a true Markov chain: it is sampling error.** The runs complete this passage only
-        {n_passages} times. A gap this wide is unusual, though: it occurs in {n_as_far} of the
+        {n_passages} times. A gap at least this wide occurs in {n_as_far} of the
         {len(repeats)} other recordings.
 
         Compare the cloud's width with its height. Nine in ten of the model's estimates lie in the

@@ -40,7 +40,8 @@ def test_the_example_gives_back_its_chain_and_is_saved(tmp_path):
 
     chain, table = own_files.EXAMPLE_CHAIN, pd.read_csv(tmp_path / "own_data_timescales.csv")
     stays = chain.lag_time / (1 - chain.transition_matrix.diagonal())
-    np.testing.assert_allclose(table.estimate[:2], chain.timescales(), rtol=0.3)
+    low, high = table.low[:2], table.high[:2]  # a hundred jumps leave a wide interval
+    assert ((low < chain.timescales()) & (chain.timescales() < high) & (high < 3 * low)).all()
     np.testing.assert_allclose(np.sort(table.estimate[2:]), np.sort(stays), rtol=0.3)
     frames = pd.read_csv(tmp_path / "own_data_frames.csv")
     states = cd.load_model(tmp_path / "own_data_model.npz").predict(runs[1, :50])

@@ -28,7 +28,8 @@ READERS: dict[str, Callable[..., xr.DataArray]] = {
     "features": cd.read_features,
 }
 
-#: The example hops between one, two and three clusters.
+#: The example hops between one, two and three clusters. More clusters are more common, so that
+#: the sets, which are numbered by their share, are numbered by their clusters too.
 EXAMPLE_CHAIN = cd.MarkovModel([[0.95, 0.05, 0], [0.02, 0.95, 0.03], [0, 0.02, 0.98]], 0.5)
 
 _EXAMPLE_FRAMES = (1000, 800, 700, 500)
