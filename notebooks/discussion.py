@@ -220,7 +220,7 @@ for title, n_recurrent in found.loc["recurrent states"].items():
 #
 # **The start.** The paper remarks that other starts soon reach the same four clusters, and then
 # behave alike. But independent random positions, in place of the flat profile,
-# [shorten the collapse by about a third](spde_vs_particles.ipynb): the four clusters inherit the
+# [shorten the collapse by a third or more](spde_vs_particles.ipynb): the four clusters inherit the
 # start's unevenness.
 #
 # **What the transition time is.** The paper's formula is an inverse rate, which includes the

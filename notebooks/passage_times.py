@@ -282,7 +282,8 @@ book.table(
     markdown=True,
 )
 by_A, by_B = (by_sets.groupby(other).mfpt.agg(np.ptp).max() for other in "BA")
-nearest = by_sets.loc[abs(by_sets.mfpt - published["mfpt"]).idxmin()]
+misses = abs(by_sets.mfpt - published["mfpt"]) + abs(by_sets.tpt - published["tpt"])
+nearest = by_sets.loc[misses.idxmin()]
 book.say(f"""
     The choice of $A$ moves the MFPT by up to {by_A:.1f}, and that of $B$ by up to {by_B:.1f}. The
     row nearest to the paper has {nearest.mfpt:.1f} and {nearest.tpt:.1f}, with "{nearest.B}" for
