@@ -18,7 +18,7 @@ def measure() -> dict[str, list[dict[str, object]]]:
         (search, whole, theirs), peak = in_fresh_process(_times, kind, n_frames)
         row = {"data": kind, "frames": N_RUNS * n_frames, "deeptime s": theirs}
         row |= {"search s": search, "search ratio": search / theirs}
-        rows.append({**row, "analyse s": whole, "analyse ratio": whole / theirs, "peak MB": peak})
+        rows.append({**row, "analyse s": whole, "ratio": whole / theirs, "peak MB": peak})
     return {"long recordings": rows}
 
 
