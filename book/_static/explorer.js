@@ -1,7 +1,7 @@
 // The replay of stored runs: its controls and its words.
 window.explorersReady = (() => {
   "use strict";
-  const { unpack, number, odds, least, sheet, viewsOf } = window.figures;
+  const { unpack, number, odds, least, sheet, replaceStill, viewsOf } = window.figures;
   const MARKUP = `
     <div class="explorer-controls">
       <button type="button">Play</button>
@@ -30,7 +30,6 @@ window.explorersReady = (() => {
 
   function start(root, scene) {
     const { runs, lengths, particles, points, states, chances } = scene;
-    const figure = root.nextElementSibling, still = figure.querySelector("img");
     const isPlane = lengths.length === 2, shaded = `The ${scene.line}, shaded`;
     root.innerHTML = MARKUP;  // the user's text enters only as text, below
     const [button, slider, picker, status, nextStep, notes] =
@@ -168,16 +167,7 @@ window.explorersReady = (() => {
     picker.append(...distinctParts(runs.map(({ name }) => name)).map(name => new Option(name)));
     picker.onchange = pick;
 
-    root.setAttribute("role", "group");
-    root.setAttribute("aria-label", still.alt);
-    root.classList.add("mathjax_ignore");
-    figure.classList.add("explorer-live");
-    figure.prepend(root);
-    root.hidden = false;
-    pick();
-    (still.closest("a") ?? still).remove();  // last, so that a failure leaves the still
-    new ResizeObserver(draw).observe(root);
-    new MutationObserver(draw).observe(document.documentElement, { attributeFilter: ["data-theme"] });
+    replaceStill(root, pick, draw);
 
     if (matchMedia("(prefers-reduced-motion: reduce)").matches) return;
     const watcher = new IntersectionObserver(entries => {

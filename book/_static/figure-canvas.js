@@ -82,5 +82,20 @@
     return s;
   }
 
-  Object.assign(figures, { TAU, sheet });
+  // Puts a movable figure in place of the still that follows it. `begin` makes its first picture.
+  function replaceStill(root, begin, redraw) {
+    const figure = root.nextElementSibling, still = figure.querySelector("img");
+    root.setAttribute("role", "group");
+    root.setAttribute("aria-label", still.alt);
+    root.classList.add("mathjax_ignore");
+    figure.classList.add("explorer-live");
+    figure.prepend(root);
+    root.hidden = false;
+    begin();
+    (still.closest("a") ?? still).remove();  // last, so that a failure leaves the still
+    new ResizeObserver(redraw).observe(root);
+    new MutationObserver(redraw).observe(document.documentElement, { attributeFilter: ["data-theme"] });
+  }
+
+  Object.assign(figures, { TAU, sheet, replaceStill });
 })(window.figures ??= {});

@@ -2,7 +2,7 @@
 window.liveReady = (() => {
   "use strict";
   const { TAU, TURN, STEPS_PER_UNIT, Particles, modelOf, countClusters } = window.figures;
-  const { unpack, number, percent, odds, range, sheet } = window.figures;
+  const { unpack, number, percent, odds, range, sheet, replaceStill } = window.figures;
   const BIN = 5, LINGER = 5;  // time units: of the histogram, and from a collapse to the next run
   const BUDGET = 12;  // milliseconds of a picture that may go to the simulation
   const SLIDERS = {
@@ -27,7 +27,6 @@ window.liveReady = (() => {
     ).join("")}</div>`;
 
   function start(root, scene) {
-    const figure = root.nextElementSibling, still = figure.querySelector("img");
     const { fitted, colours, ramp, law } = scene, place = modelOf(scene), longest = law.length - 1;
     root.innerHTML = MARKUP;
     const [button, reset] = root.querySelectorAll("button"), sliders = [...root.querySelectorAll("input")];
@@ -205,17 +204,8 @@ window.liveReady = (() => {
       showSettings();
     };
 
-    root.setAttribute("role", "group");
-    root.setAttribute("aria-label", still.alt);
-    root.classList.add("mathjax_ignore");
-    figure.classList.add("explorer-live");
-    figure.prepend(root);
-    root.hidden = false;
     restart();
-    showSettings();
-    (still.closest("a") ?? still).remove();  // last, so that a failure leaves the still
-    new ResizeObserver(redraw).observe(root);
-    new MutationObserver(redraw).observe(document.documentElement, { attributeFilter: ["data-theme"] });
+    replaceStill(root, showSettings, redraw);
 
     let mayStart = !matchMedia("(prefers-reduced-motion: reduce)").matches;
     for (const type of ["pointerdown", "focusin"]) root.addEventListener(type, () => { mayStart = false; });
