@@ -61,11 +61,7 @@ from clusterdyn import plots
 from clusterdyn.plots import style
 from clusterdyn_book import cached, client
 from clusterdyn_book.paper import results
-from clusterdyn_book.paper.experiments import (
-    experiment,
-    simulate_and_embed,
-    stop_if_unusable,
-)
+from clusterdyn_book.paper.experiments import experiment, stop_if_unusable
 from clusterdyn_book.paper.timescales import show_timescales
 
 sizes = book.begin(
@@ -480,4 +476,4 @@ book.table(
 # random walkers on a ring.
 
 # %%
-book.sources(simulate_and_embed, cd.find_clusters, cd.MarkovModel, cd.bootstrap)
+book.sources(cd.embed, cd.find_clusters, cd.MarkovModel, cd.bootstrap)

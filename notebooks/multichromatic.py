@@ -54,11 +54,7 @@ import clusterdyn_book as book
 from clusterdyn import plots
 from clusterdyn_book import cached, client
 from clusterdyn_book.paper import results
-from clusterdyn_book.paper.experiments import (
-    experiment,
-    simulate_and_embed,
-    stop_if_unusable,
-)
+from clusterdyn_book.paper.experiments import experiment, stop_if_unusable
 from clusterdyn_book.paper.timescales import show_timescales
 
 sizes = book.begin(a=book.finite, **results.RULES)
@@ -540,4 +536,4 @@ for n in (5, 20, 40):
 # not remove. [Error bars and sensitivity](uncertainty.ipynb) studies it.
 
 # %%
-book.sources(simulate_and_embed, cd.reduce, cd.MarkovModel, cd.bootstrap)
+book.sources(cd.embed, cd.reduce, cd.MarkovModel, cd.bootstrap)
